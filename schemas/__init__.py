@@ -1,0 +1,1 @@
+"""What valid data is: description files, logs, parameter tables, warnings and errors."""

@@ -1,0 +1,178 @@
+"""The description file: what a log is, and how to fit it. Each key is also a flag of `plantfit fit`."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    ValidationError,
+    model_validator,
+)
+
+from plantfit.schemas.errors import DescriptionError
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
+Column: TypeAlias = str | PositiveInt
+Columns: TypeAlias = Annotated[list[Column], BeforeValidator(_as_list)]
+Files: TypeAlias = Annotated[list[str], BeforeValidator(_as_list)]
+Finite: TypeAlias = Annotated[float, Field(allow_inf_nan=False)]
+Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative: TypeAlias = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Moment: TypeAlias = Annotated[Finite | datetime, Field(union_mode="left_to_right")]
+
+
+_KIND = "step or feeder. Default: as the columns imply."
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ScrewKeys(_Keys):
+    """Twin-screw geometry."""
+
+    starts: PositiveInt = 1
+    pitch_mm: Positive
+    outer_radius_mm: Positive
+    core_radius_mm: NonNegative
+    clearance_mm: NonNegative
+    centre_distance_mm: NonNegative
+
+    @model_validator(mode="after")
+    def _core_inside_flight(self) -> Self:
+        if self.core_radius_mm >= self.outer_radius_mm:
+            raise ValueError("core_radius_mm must be smaller than outer_radius_mm")
+        return self
+
+
+class ReadingKeys(_Keys):
+    """How to read a log, whatever it holds."""
+
+    time: Column | None = Field(None, description="The time column. Default: inferred.")
+    time_unit: Literal["ms", "s", "min", "h"] | None = Field(
+        None, description="ms, s, min or h. Default: the header's unit, else s."
+    )
+    sample_time_s: Positive | None = Field(
+        None, description="Seconds per row, where there is no time column."
+    )
+
+
+class _LogKeys(ReadingKeys):
+    asset: str = Field(min_length=1, description="The equipment's name. Default: the file's stem.")
+    simulated: bool = Field(False, description="Marks the log, and all results from it, as simulated.")
+    recorded_at: datetime | None = Field(None, description="When the log began, where it has no dates.")
+    start: Moment | None = Field(None, description="Fit from here: seconds after the first row, or a date.")
+    end: Moment | None = Field(None, description="Fit up to here: seconds after the first row, or a date.")
+    at_rest: bool | None = Field(None, description="Whether the log starts at rest. Default: tested.")
+    fixed: dict[str, Finite] = Field({}, description="Hold a parameter: NAME=VALUE.")
+    bounds: dict[str, tuple[float, float]] = Field({}, description="Bound a parameter: NAME=LOW,HIGH.")
+    joint_with: Files = Field([], description="Another log to fit together with this one.")
+    validate_with: Files = Field([], description="A log that is held out, to check the fit on.")
+
+
+class StepDescription(_LogKeys):
+    """A log of inputs and outputs: steps, doublets, random binary moves or closed-loop operation."""
+
+    kind: Literal["step"] = Field("step", description=_KIND)
+    inputs: Columns = Field(min_length=1, description="An input column.")
+    outputs: Columns = Field(min_length=1, description="An output column.")
+    setpoints: Columns = Field([], description="A set-point column, for closed-loop logs.")
+    input_before: dict[str, Finite] = Field({}, description="An input before the first row: COL=VALUE.")
+    model: Literal["auto", "fopdt", "sopdt", "sopdt-lead", "integrating"] = Field(
+        "auto", description="Step: auto, fopdt, sopdt, sopdt-lead or integrating."
+    )
+    method: Literal["auto", "sse", "prediction-error"] = Field(
+        "auto", description="Step: auto, sse or prediction-error."
+    )
+    drift: bool | None = Field(None, description="Whether to fit a linear drift. Default: tested.")
+
+
+class FeederDescription(_LogKeys):
+    """A log of a screw feeder's weight."""
+
+    kind: Literal["feeder"] = Field("feeder", description=_KIND)
+    material: str | None = Field(None, description="The powder's name.")
+    weight: Column = Field(description="The weight column.")
+    weight_unit: Literal["mg", "g", "kg", "lb"] | None = Field(
+        None, description="mg, g, kg or lb. Default: the header's unit."
+    )
+    scale: Literal["hopper", "catch"] = Field("hopper", description="hopper (loses weight) or catch (gains).")
+    speed: Column | None = Field(None, description="The screw-speed column.")
+    speed_rpm: Positive | None = Field(None, description="A constant speed, from rest at the first row.")
+    hopper_mass_kg: Positive | None = Field(
+        None,
+        description="Powder in the hopper at the first row, for a catch scale or a scale not tared empty.",
+    )
+    bulk_density_kg_m3: Positive | None = Field(None, description="The powder's bulk density.")
+    screw: ScrewKeys | None = Field(None, description="Screw geometry: KEY=VALUE.")
+    window: PositiveInt = Field(30, description="Points in the centred moving average.")
+    model: Literal["power", "exponential"] = Field("power", description="Feeder: power or exponential.")
+    method: Literal["matched", "classic"] = Field("matched", description="Feeder: matched or classic.")
+
+    @model_validator(mode="after")
+    def _one_speed(self) -> Self:
+        if (self.speed is None) == (self.speed_rpm is None):
+            raise ValueError("give either `speed` (a column) or `speed_rpm` (a number), and not both")
+        return self
+
+
+Description: TypeAlias = StepDescription | FeederDescription
+KINDS: dict[str, type[Description]] = {"step": StepDescription, "feeder": FeederDescription}
+ALL_KEYS = frozenset(key for keys in KINDS.values() for key in keys.model_fields)
+
+
+def kind_of(keys: Mapping[str, Any]) -> str | None:
+    """The kind that the keys state, or that only one kind's columns imply."""
+    if "kind" in keys:
+        return str(keys["kind"])
+    is_step = "inputs" in keys or "outputs" in keys
+    if is_step == ("weight" in keys):
+        return None
+    return "step" if is_step else "feeder"
+
+
+def parse_description(keys: Mapping[str, Any], origin: str) -> Description:
+    """Check description keys. `origin` names where they came from, for the error message."""
+    kind = kind_of(keys)
+    if kind not in KINDS:
+        found = "is missing" if kind is None else f"is {kind!r}"
+        raise DescriptionError(f'{origin}: `kind` {found}. Set it to "step" or "feeder".')
+    try:
+        return KINDS[kind].model_validate(keys)
+    except ValidationError as error:
+        raise explained(error, origin) from None
+
+
+def explained(error: ValidationError, origin: str) -> DescriptionError:
+    """Pydantic's findings as one error in the user's terms."""
+    problems: dict[str, str] = {}
+    for found in error.errors():
+        place = [str(part) for part in found["loc"]]
+        key = ".".join(place[:2] if place[:1] == ["screw"] else place[:1])
+        message = found["msg"].removeprefix("Value error, ")
+        if found["type"] == "extra_forbidden":
+            problem = _unknown_key(key)
+        elif found["type"] == "missing" and len(place) == key.count(".") + 1:
+            problem = f"`{key}` is missing"
+        else:
+            problem = f"`{key}` is {found['input']!r}: {message}" if key else message
+        problems.setdefault(key, problem)
+    return DescriptionError(f"{origin}: {'; '.join(problems.values())}.")
+
+
+def _unknown_key(key: str) -> str:
+    if key in ALL_KEYS:
+        return f"`{key}` does not apply to this kind of log"
+    known = [*ALL_KEYS, *(f"screw.{name}" for name in ScrewKeys.model_fields)]
+    nearest = get_close_matches(key, known, n=1)
+    return f"unknown key `{key}`" + (f" (did you mean `{nearest[0]}`?)" if nearest else "")

@@ -1,0 +1,25 @@
+"""The errors that plantfit raises. Each message names the cause and, where there is one, the remedy."""
+
+
+class PlantfitError(Exception):
+    """Something that the user can put right. The command line prints it without a traceback."""
+
+
+class DescriptionError(PlantfitError, ValueError):
+    """A description file, flag or keyword is missing, unknown or contradictory."""
+
+
+class LogError(PlantfitError, ValueError):
+    """A log cannot be read, or holds too little usable data."""
+
+
+class ExtrapolationError(PlantfitError, ValueError):
+    """A model was asked for a point outside the range that it was fitted on."""
+
+
+class StoreError(PlantfitError):
+    """The parameter store cannot be read or written."""
+
+
+class FlowError(PlantfitError):
+    """The flow could not start."""

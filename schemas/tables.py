@@ -1,0 +1,123 @@
+"""The columns of the parameter tables. Changing them changes the store's format."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+TEXT = pa.string()
+NUMBER = pa.float64()
+COUNT = pa.int64()
+MOMENT = pa.timestamp("us", tz="UTC")
+TEXTS = pa.list_(TEXT)
+NUMBERS = pa.list_(NUMBER)
+
+
+def _with_intervals(*parameters: str) -> dict[str, pa.DataType]:
+    return {name + suffix: NUMBER for name in parameters for suffix in ("", "_low", "_high")}
+
+
+def _fit_table(subject: Mapping[str, pa.DataType], details: Mapping[str, pa.DataType]) -> pa.Schema:
+    return pa.schema(
+        {
+            "fit_id": TEXT,
+            "asset": TEXT,
+            **subject,
+            "verdict": TEXT,
+            "warnings": TEXTS,
+            "warning_messages": TEXTS,
+            "n_samples": COUNT,
+            "n_bad_rows": COUNT,
+            "sample_time_s": NUMBER,
+            "sse": NUMBER,
+            "mse": NUMBER,
+            "r2": NUMBER,
+            "validation_r2": NUMBER,
+            "validation_rmse": NUMBER,
+            **details,
+            "covariance_names": TEXTS,
+            "covariance": NUMBERS,
+            "simulated": pa.bool_(),
+            "source": TEXT,
+            "source_sha256": TEXT,
+            "settings": TEXT,
+            "fingerprint": TEXT,
+            "experiment_id": TEXT,
+            "recorded_at": MOMENT,
+            "fitted_at": MOMENT,
+            "plantfit_version": TEXT,
+            "format_version": COUNT,
+        }
+    )
+
+
+PROCESS = _fit_table(
+    {
+        **dict.fromkeys(("input", "output", "model", "method"), TEXT),
+        **_with_intervals("gain", "tau_s", "theta_s", "tau2_s", "zeta", "lead_s"),
+    },
+    {
+        **dict.fromkeys(("input_unit", "output_unit"), TEXT),
+        **dict.fromkeys(("input_operating_point", "output_operating_point"), NUMBER),
+        **dict.fromkeys(("input_min", "input_max", "drift_per_s"), NUMBER),
+    },
+)
+
+FEEDER = _fit_table(
+    {
+        "material": TEXT,
+        "speed_rpm": NUMBER,
+        **dict.fromkeys(("model", "method"), TEXT),
+        **_with_intervals("alpha", "beta", "tau_s", "theta_s", "feed_factor_g_per_rev"),
+        **_with_intervals("ff_1kg_g_per_rev", "ff_sat_g_per_rev", "ff_min_g_per_rev", "ff_decay_per_kg"),
+    },
+    {
+        "scale": TEXT,
+        "window": COUNT,
+        **dict.fromkeys(("speed_min_rpm", "speed_max_rpm"), NUMBER),
+        **dict.fromkeys(("hopper_mass_min_kg", "hopper_mass_max_kg"), NUMBER),
+        **dict.fromkeys(("feed_rate_kg_h", "scale_noise_g", "flow_noise_pct"), NUMBER),
+        **dict.fromkeys(("rsd_window_s", "rsd_pct", "rsd_detrended_pct"), NUMBERS),
+        **dict.fromkeys(("pulsation_hz", "pulsation_pct"), NUMBER),
+        "bulk_density_kg_m3": NUMBER,
+        "screw_starts": COUNT,
+        **dict.fromkeys(("screw_pitch_mm", "screw_outer_radius_mm", "screw_core_radius_mm"), NUMBER),
+        **dict.fromkeys(("screw_clearance_mm", "screw_centre_distance_mm"), NUMBER),
+    },
+)
+
+TABLES: dict[str, pa.Schema] = {"process": PROCESS, "feeder": FEEDER}
+
+
+def to_arrow(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+    """Rows in a table's schema. Absent columns and NaN become null; an unknown column is a mistake."""
+    schema = TABLES[table]
+    complete = [{**row, "format_version": FORMAT_VERSION} for row in rows]
+    if unknown := {name for row in complete for name in row} - set(schema.names):
+        raise KeyError(f"not columns of the {table} table: {sorted(unknown)}")
+    columns = [
+        pa.array([row.get(column.name) for row in complete], column.type, from_pandas=True)
+        for column in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    """A table as pandas, with plain lists in the list columns."""
+    frame: pd.DataFrame = rows.to_pandas()
+    for column in rows.schema:
+        if pa.types.is_list(column.type):
+            frame[column.name] = pd.Series(rows[column.name].to_pylist(), dtype=object)
+    return frame
+
+
+def to_json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows that strict JSON can hold: null for what is missing or infinite, and ISO 8601 times."""
+    cells = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    text = json.dumps(cells, default=lambda value: value.isoformat())
+    rows: list[dict[str, Any]] = json.loads(text, parse_constant=lambda _: None)
+    return rows

@@ -1,0 +1,18 @@
+"""Factors to SI. plantfit computes in seconds, kilograms and revolutions per second."""
+
+SECONDS_PER = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+KILOGRAMS_PER = {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "lb": 0.45359237}
+
+RPM = 1 / 60
+GRAM = 1e-3
+MILLIMETRE = 1e-3
+KG_PER_HOUR = 1 / 3600
+
+
+def duration_text(seconds: float) -> str:
+    """A rough duration in the unit that a person would choose."""
+    if seconds < 120:
+        return f"{seconds:.3g} s" if seconds < 10 else f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

@@ -1,0 +1,107 @@
+"""Great Expectations suites, run on raw logs on the way in and on parameter tables on the way out."""
+
+import json
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plantfit.schemas.experiment import Experiment
+from plantfit.schemas.log import lines_text
+
+
+@dataclass(frozen=True)
+class Check:
+    """One expectation's outcome. A check can pass with a few offending `lines`."""
+
+    subject: str
+    rule: str
+    passed: bool
+    lines: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.subject} {self.rule}" + (f"; not so in {lines_text(self.lines)}" if self.lines else "")
+
+
+def validate_log(experiment: Experiment) -> tuple[Check, ...]:
+    """Check the rows of a log before any is dropped."""
+    log = experiment.log
+    columns = {"time": log.time_s}
+    subjects = {"time": {"time": "The time"}}
+    for role, signals in experiment.roles.items():
+        # Users' column names stay out of Great Expectations, which reads some characters as syntax.
+        keys = {f"{role}_{index}": signal for index, signal in enumerate(signals)}
+        columns |= {key: signal.values for key, signal in keys.items()}
+        subjects[role] = {key: f"The {role} {signal.name!r}" for key, signal in keys.items()}
+    frame = pd.DataFrame(columns, index=log.lines)
+    if log.untimed_lines:
+        frame = pd.concat([frame, pd.DataFrame(np.nan, index=log.untimed_lines, columns=frame.columns)])
+    return _run_suite(f"{experiment.description.kind}_log", frame, subjects, "The log")
+
+
+def validate_table(table: str, rows: pd.DataFrame) -> tuple[Check, ...]:
+    """Check parameter rows before they are published. Lines count the rows from 1."""
+    return _run_suite(f"{table}_table", rows.set_axis(range(1, len(rows) + 1)), {}, "The table")
+
+
+def load_suite(name: str) -> list[dict[str, Any]]:
+    """The expectations of a suite in `suites/`."""
+    text = (files("plantfit.schemas") / "suites" / f"{name}.json").read_text(encoding="utf-8")
+    expectations: list[dict[str, Any]] = json.loads(text)["expectations"]
+    return expectations
+
+
+def _run_suite(
+    name: str, frame: pd.DataFrame, subjects: Mapping[str, Mapping[str, str]], whole: str
+) -> tuple[Check, ...]:
+    """An expectation on a column that is named after a role runs once for each signal of that role."""
+    planned: list[tuple[str, dict[str, Any]]] = []
+    for expectation in load_suite(name):
+        column = expectation["kwargs"].get("column")
+        if column is None:
+            planned.append((whole, expectation))
+            continue
+        for key, subject in subjects.get(column, {column: f"`{column}`"}).items():
+            planned.append((subject, {**expectation, "kwargs": {**expectation["kwargs"], "column": key}}))
+    outcomes = _evaluate(name, frame, [expectation for _, expectation in planned])
+    return tuple(
+        Check(subject, expectation["description"], *outcomes[number])
+        for number, (subject, expectation) in enumerate(planned)
+    )
+
+
+def _evaluate(
+    name: str, frame: pd.DataFrame, expectations: Sequence[Mapping[str, Any]]
+) -> dict[int, tuple[bool, tuple[int, ...]]]:
+    os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    # This logger announces every context, at a level that it sets for itself.
+    logging.getLogger("great_expectations.data_context.types.base").setLevel(logging.WARNING)
+    # One context per validation: a shared one silently mixes up results.
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
+    batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": frame})
+    # Built one by one, because loading a whole suite drops an unknown type without a word. Numbered,
+    # because results come back in another order.
+    suite = gx.ExpectationSuite(
+        name=name,
+        expectations=[
+            ExpectationConfiguration(each["type"], each["kwargs"], meta={"number": number}).to_domain_obj()
+            for number, each in enumerate(expectations)
+        ],
+    )
+    outcomes = {}
+    for result in batch.validate(suite, result_format="COMPLETE").results:
+        assert result.expectation_config is not None
+        lines = tuple(sorted(int(line) for line in result.result.get("unexpected_index_list") or ()))
+        outcomes[result.expectation_config.meta["number"]] = (bool(result.success), lines)
+    return outcomes

@@ -1,0 +1,105 @@
+"""The closed list of fit warnings, and the verdict that follows from them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+Severity: TypeAlias = Literal["note", "caution", "rejected"]
+Verdict: TypeAlias = Literal["good", "caution", "rejected"]
+VERDICTS: tuple[Verdict, ...] = ("good", "caution", "rejected")
+
+
+class WarningKind(NamedTuple):
+    severity: Severity
+    advice: str
+
+
+WARNINGS: dict[str, WarningKind] = {
+    "constant_input": WarningKind(
+        "rejected", "Move the input during the test, or give `input_before` if it moved before the first row."
+    ),
+    "no_response": WarningKind("rejected", "Check the columns, then repeat the test with a larger move."),
+    "inputs_moved_together": WarningKind("rejected", "Move the inputs at different times."),
+    "not_identifiable": WarningKind("rejected", "Repeat with larger or longer moves, or fix the parameter."),
+    "feedback_without_excitation": WarningKind(
+        "rejected", "Step the set point and name it in `setpoints`, or test with the loop in manual."
+    ),
+    "imprecise": WarningKind("caution", "Repeat with larger or more moves, or fit several logs jointly."),
+    "test_too_short": WarningKind("caution", "Let the output settle before the test ends."),
+    "parameter_at_bound": WarningKind("caution", "Widen the bound, or try another model."),
+    "lag_below_sample_time": WarningKind("caution", "Log faster if the lag matters to the controller."),
+    "ambiguous_dead_time": WarningKind("caution", "Use moves of uneven length, or bound `theta_s`."),
+    "integrator_assumed": WarningKind(
+        "caution", 'Set `model = "integrating"` if the physics says so; otherwise test for longer.'
+    ),
+    "sensor_saturated": WarningKind("caution", "Use a smaller move, or widen the sensor's range."),
+    "residuals_depend_on_input": WarningKind(
+        "caution", 'Try `model = "auto"`, or smaller moves around the operating point that matters.'
+    ),
+    "large_disturbance": WarningKind("caution", "Repeat when the plant is quieter, or with larger moves."),
+    "feedback": WarningKind("caution", "Name the set point in `setpoints`, or test with the loop in manual."),
+    "stiction": WarningKind("caution", "Service the valve, or log its true position as the input."),
+    "validation_failed": WarningKind("caution", "Look for what changed between the logs; fit each alone."),
+    "logs_disagree": WarningKind("caution", "Fit each log alone and compare the parameters."),
+    "bridging": WarningKind("caution", "Check the hopper and its agitator, then repeat the run."),
+    "narrow_hopper_range": WarningKind(
+        "caution", "Run the hopper further down; until then use the model only within this range."
+    ),
+    "no_start_up": WarningKind("caution", "Start logging before the screw turns, or step the speed."),
+    "smoothing_bias": WarningKind("caution", 'Use `method = "matched"` for τ and θ.'),
+    "unsteady_feed_factor": WarningKind("caution", "Check the powder's flow, or try the other `model`."),
+    "implausible_efficiency": WarningKind("caution", "Check the units, the density and the screw geometry."),
+    "no_effect": WarningKind("note", "Treat this pair as zero."),
+    "dead_time_below_sample_time": WarningKind(
+        "note", "Tune as if the dead time were one sample, or log faster."
+    ),
+    "closed_loop": WarningKind("note", "Confirm with a test in manual if the loop can be opened."),
+    "not_at_rest": WarningKind("note", "Set `at_rest = true` if you know that it was."),
+    "drift": WarningKind("note", "Set `drift = false` if the slow change is part of the response."),
+    "stretches_selected": WarningKind("note", "Set `start` and `end` to choose a stretch yourself."),
+    "gaps": WarningKind("note", "Check the logger if gaps recur."),
+    "spikes": WarningKind("note", "Check the sensor if spikes recur."),
+    "sensor_frozen": WarningKind("note", "Check the sensor and its link to the logger."),
+    "refill": WarningKind("note", "Nothing to do: weight loss cannot be measured during a refill."),
+    "tare_jump": WarningKind("note", "Check that the scale reads zero with the hopper empty."),
+    "knock": WarningKind("note", "Shield the scale if knocks recur."),
+    "stop": WarningKind("note", "Nothing to do."),
+    "hopper_empty": WarningKind("note", "Refill above this level in production."),
+    "hopper_mass_unknown": WarningKind("note", "Give `hopper_mass_kg` to fit β."),
+}
+
+
+@dataclass(frozen=True)
+class FitWarning:
+    """One finding: a code from `WARNINGS`, and what was seen in this log."""
+
+    code: str
+    finding: str
+
+    def __post_init__(self) -> None:
+        if self.code not in WARNINGS:
+            raise KeyError(f"{self.code!r} is not in the list of warnings")
+
+    @property
+    def severity(self) -> Severity:
+        return WARNINGS[self.code].severity
+
+    @property
+    def message(self) -> str:
+        """What was seen, and what to do next."""
+        return f"{self.finding} {WARNINGS[self.code].advice}"
+
+
+def verdict_of(warnings: Iterable[FitWarning]) -> Verdict:
+    """The gravest severity decides; notes alone leave a fit good."""
+    return worst_verdict(warning.severity for warning in warnings)
+
+
+def worst_verdict(verdicts: Iterable[str]) -> Verdict:
+    found = set(verdicts)
+    return "rejected" if "rejected" in found else "caution" if "caution" in found else "good"
+
+
+def gravest_first(warnings: Iterable[FitWarning]) -> tuple[FitWarning, ...]:
+    order = list(WARNINGS)
+    return tuple(sorted(dict.fromkeys(warnings), key=lambda warning: order.index(warning.code)))
