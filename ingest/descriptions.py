@@ -1,0 +1,99 @@
+"""Find and merge the description files that apply to a log."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from plantfit.schemas.description import (
+    ALL_KEYS,
+    KINDS,
+    Description,
+    ReadingKeys,
+    explained,
+    kind_of,
+    parse_description,
+)
+from plantfit.schemas.errors import DescriptionError
+
+FOLDER_DEFAULTS = "plantfit.toml"
+
+# Either key of a pair replaces the other, so that a log can override its folder and a flag its file.
+_ALTERNATIVES = ({"speed", "speed_rpm"}, {"time", "sample_time_s"})
+
+
+def description_path(log: Path) -> Path:
+    return log.with_suffix(".toml")
+
+
+def load_description(log: Path, overrides: Mapping[str, Any] | None = None) -> Description:
+    """Folder defaults, then the log's own file, then `overrides`."""
+    keys, origin = _merged_keys(log, overrides or {})
+    if not keys.keys() & {"kind", "inputs", "outputs", "weight"}:
+        raise DescriptionError(
+            f"{log}: nothing says what this log holds. Write {description_path(log).name} beside it, with "
+            "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder."
+        )
+    return parse_description({"asset": description_path(log).stem, **keys}, origin)
+
+
+def load_reading_keys(log: Path, overrides: Mapping[str, Any] | None = None) -> ReadingKeys:
+    """The keys on how to read a log, which needs no description file."""
+    keys, origin = _merged_keys(log, overrides or {})
+    about_fitting = ALL_KEYS - ReadingKeys.model_fields.keys()
+    try:
+        return ReadingKeys.model_validate({key: keys[key] for key in keys.keys() - about_fitting})
+    except ValidationError as error:
+        raise explained(error, origin) from None
+
+
+def _merged_keys(log: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+    folder_files = [folder / FOLDER_DEFAULTS for folder in reversed(log.resolve().parents)]
+    found = [path for path in folder_files if path.is_file()]
+    defaults: dict[str, Any] = {}
+    for path in found:
+        defaults = _overlay(defaults, _read_toml(path))
+    own: dict[str, Any] = {}
+    if description_path(log).is_file():
+        found.append(description_path(log))
+        own = _read_toml(description_path(log))
+    own = _overlay(own, overrides)
+
+    kind = kind_of(own) or kind_of(defaults)
+    if kind in KINDS:
+        # A folder may hold both kinds of log.
+        defaults = {key: value for key, value in defaults.items() if not _is_foreign(key, value, kind)}
+        defaults["kind"] = kind
+    return _overlay(defaults, own), " and ".join(map(str, found)) or str(log)
+
+
+def _is_foreign(key: str, value: object, kind: str) -> bool:
+    """Whether a key, or its choice of model or method, belongs to another kind of log only."""
+
+    def takes(keys: type[Description]) -> bool:
+        field = keys.model_fields.get(key)
+        return field is not None and (key not in ("model", "method") or value in get_args(field.annotation))
+
+    return not takes(KINDS[kind]) and any(map(takes, KINDS.values()))
+
+
+def _overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    replaced = {key for pair in _ALTERNATIVES if pair & upper.keys() for key in pair}
+    merged = {key: value for key, value in lower.items() if key not in replaced}
+    for key, value in upper.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    return merged
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError:
+        raise DescriptionError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise DescriptionError(f"{path}: this is not valid TOML: {error}.") from None
+    except OSError as error:
+        raise DescriptionError(f"{path}: {error.strerror}.") from error
