@@ -1,0 +1,1 @@
+"""Numerics: models, signal conditioning, fitting and diagnosis. Nothing here reads or writes files."""

@@ -1,0 +1,1 @@
+"""Least squares, noise models and intervals, for any model."""

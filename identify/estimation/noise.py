@@ -1,0 +1,135 @@
+"""Noise as plants have it: white sensor noise on top of a disturbance that wanders.
+
+A scalar Kalman filter whitens both on any time stamps. A short autoregression then takes up what is left,
+such as a sensor's filter or an oscillation.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from plantfit.identify.compiled import compiled
+from plantfit.identify.estimation.linear import Projection, project
+from plantfit.schemas.arrays import Floats
+
+_MOST_LAGS = 12
+
+
+@dataclass(frozen=True)
+class Noise:
+    """At each sample the disturbance is multiplied by `decay` and gains the variance `wander`.
+
+    Variances are relative to the sensor's. An infinite `wander` starts afresh from an unknown level.
+    """
+
+    decay: Floats
+    wander: Floats
+    autoregression: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def white(cls, count: int) -> Self:
+        return cls(np.zeros(count), np.zeros(count))
+
+    @cached_property
+    def _filter(self) -> tuple[Floats, Floats]:
+        return _kalman_gains(self.decay, self.wander)
+
+    @property
+    def count(self) -> int:
+        """The samples that carry information."""
+        return int(np.count_nonzero(self._filter[1]))
+
+    def whiten(self, series: Floats) -> Floats:
+        """Independent innovations of equal variance, for one series or for each row."""
+        rows = np.ascontiguousarray(np.atleast_2d(series))
+        return _whiten(rows, self.decay, *self._filter, self.autoregression).reshape(series.shape)
+
+    def spread(self, weights: Floats) -> Floats:
+        """The covariance of `weights @ noise`, for innovations of variance 1."""
+        rows = np.ascontiguousarray(weights)
+        coloured = _colour_transposed(rows, self.decay, *self._filter, self.autoregression)
+        return np.asarray(coloured @ coloured.T)
+
+    def regress(self, regressors: Floats, target: Floats) -> Projection:
+        """Generalised least squares."""
+        return project(self.whiten(regressors), self.whiten(target))
+
+    def deviance(self, fit: Projection, *, restricted: bool = False) -> float:
+        """-2 log likelihood, less a constant, of a fit by `regress`.
+
+        A fit absorbs the slowest part of the noise. The restricted likelihood allows for that, so it is the
+        one to estimate noise with; it cannot compare different regressors.
+        """
+        freedom = max(self.count - (fit.rank if restricted else 0), 1)
+        weights = self._filter[1]
+        deviance = freedom * math.log(max(fit.sse, 1e-300) / freedom) - 2 * np.log(weights[weights > 0]).sum()
+        if restricted:
+            deviance += 2 * np.log(fit.lengths[fit.lengths > 0]).sum()
+        return float(deviance)
+
+    def with_autoregression(self, innovations: Floats) -> Self:
+        """Add the autoregression, of the order that BIC picks, that this model's innovations still show."""
+        count = len(innovations)
+        lags = min(_MOST_LAGS, count // 20)
+        covariances = np.array([innovations[lag:] @ innovations[: count - lag] for lag in range(lags + 1)])
+        best, least = np.zeros(0), 0.0
+        coefficients, variance = np.zeros(0), covariances[0]
+        for order in range(1, lags + 1):
+            if variance <= 1e-12 * covariances[0]:
+                break
+            reflection = (covariances[order] - coefficients @ covariances[order - 1 : 0 : -1]) / variance
+            coefficients = np.append(coefficients - reflection * coefficients[::-1], reflection)
+            variance *= 1 - reflection**2
+            criterion = count * math.log(max(variance / covariances[0], 1e-12)) + order * math.log(count)
+            if criterion < least:
+                best, least = coefficients, criterion
+        return replace(self, autoregression=best)
+
+
+@compiled
+def _kalman_gains(decay: Floats, wander: Floats) -> tuple[Floats, Floats]:
+    """The gain at each sample, and 1 over its innovation's standard deviation."""
+    gains, weights = np.ones(len(decay)), np.zeros(len(decay))
+    variance = 0.0
+    for sample in range(len(decay)):
+        if math.isfinite(wander[sample]):
+            predicted = decay[sample] ** 2 * variance + wander[sample]
+            gains[sample] = predicted / (predicted + 1)
+            weights[sample] = 1 / math.sqrt(predicted + 1)
+        variance = gains[sample]
+    return gains, weights
+
+
+@compiled
+def _whiten(rows: Floats, decay: Floats, gains: Floats, weights: Floats, lags: Floats) -> Floats:
+    whitened = np.empty_like(rows)
+    for row in range(len(rows)):
+        level = 0.0
+        for sample in range(len(decay)):
+            level *= decay[sample]
+            innovation = rows[row, sample] - level
+            level += gains[sample] * innovation
+            whitened[row, sample] = innovation * weights[sample]
+        for sample in range(len(decay) - 1 if len(lags) else 0, 0, -1):
+            for lag in range(min(len(lags), sample) if weights[sample] > 0 else 0):
+                whitened[row, sample] -= lags[lag] * whitened[row, sample - 1 - lag]
+    return whitened
+
+
+@compiled
+def _colour_transposed(rows: Floats, decay: Floats, gains: Floats, weights: Floats, lags: Floats) -> Floats:
+    """The transpose of the inverse of `_whiten`."""
+    coloured = np.zeros_like(rows)
+    count = len(decay)
+    for row in range(len(rows)):
+        later = 0.0
+        for sample in range(count - 1, -1, -1):
+            if weights[sample] > 0:
+                coloured[row, sample] = (rows[row, sample] + gains[sample] * later) / weights[sample]
+                for lag in range(min(len(lags), count - 1 - sample)):
+                    coloured[row, sample] += lags[lag] * coloured[row, sample + 1 + lag]
+            later = decay[sample] * (rows[row, sample] + later)
+    return coloured

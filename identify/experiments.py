@@ -1,0 +1,141 @@
+"""Fit experiments as their descriptions ask."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from plantfit.identify.estimation.constraints import Constraints
+from plantfit.identify.feeder.data import FeederOptions, WeightLog
+from plantfit.identify.feeder.fit import fit_weight_logs
+from plantfit.identify.feeder.result import FeederFit
+from plantfit.identify.process.data import ProcessLog, ProcessOptions
+from plantfit.identify.process.fit import fit_process_logs
+from plantfit.identify.process.result import ProcessFit
+from plantfit.schemas.arrays import Floats
+from plantfit.schemas.description import FeederDescription, StepDescription
+from plantfit.schemas.errors import DescriptionError
+from plantfit.schemas.experiment import Experiment
+from plantfit.schemas.log import MIN_ROWS
+from plantfit.schemas.units import RPM
+
+Fit = ProcessFit | FeederFit
+
+
+def fit_experiments(fitted: Sequence[Experiment], held_out: Sequence[Experiment] = ()) -> Fit:
+    """One joint fit, with the settings of the first experiment."""
+    keys = fitted[0].description
+    for other in (*fitted, *held_out):
+        _require_alike(fitted[0], other)
+    if isinstance(keys, StepDescription):
+        return fit_process_steps(keys, fitted, held_out)
+    return fit_feeder_runs(keys, fitted, held_out)
+
+
+def fit_process_steps(
+    keys: StepDescription, fitted: Sequence[Experiment], held_out: Sequence[Experiment] = ()
+) -> ProcessFit:
+    constraints = Constraints.from_keys(keys.fixed, keys.bounds)
+    options = ProcessOptions(keys.model, keys.method, keys.at_rest, keys.drift, constraints)
+    logs = [[_process_log(each, fitted[0]) for each in group] for group in (fitted, held_out)]
+    return fit_process_logs(logs[0], options, logs[1])
+
+
+def fit_feeder_runs(
+    keys: FeederDescription, fitted: Sequence[Experiment], held_out: Sequence[Experiment] = ()
+) -> FeederFit:
+    options = FeederOptions(
+        keys.material,
+        keys.bulk_density_kg_m3,
+        keys.screw,
+        keys.window,
+        keys.model,
+        keys.method,
+        keys.at_rest,
+        Constraints.from_keys(keys.fixed, keys.bounds),
+    )
+    return fit_weight_logs([*map(_weight_log, fitted)], options, [*map(_weight_log, held_out)])
+
+
+def _require_alike(first: Experiment, other: Experiment) -> None:
+    """Logs fitted together must be of the same thing."""
+
+    def traits(experiment: Experiment) -> dict[str, object]:
+        keys = experiment.description
+        found: dict[str, object] = {"kind": keys.kind}
+        if isinstance(keys, FeederDescription):
+            return found | {"material": keys.material, "screw": keys.screw}
+        return found | {role: len(experiment.roles[role]) for role in ("input", "output")}
+
+    for trait, value in traits(first).items():
+        if traits(other).get(trait) != value:
+            raise DescriptionError(
+                f"{other.log.source} cannot be used together with {first.log.source}: their {trait} differs."
+            )
+
+
+def _process_log(experiment: Experiment, first: Experiment) -> ProcessLog:
+    """Signals take the first log's names: by name where they have the same, and else by order."""
+    roles = {}
+    before = {}
+    for role in ("input", "output"):
+        own, wanted = list(experiment.roles[role]), first.roles[role]
+        if {signal.name for signal in own} == {signal.name for signal in wanted}:
+            own.sort(key=lambda signal: [each.name for each in wanted].index(signal.name))
+        for signal, model in zip(own, wanted, strict=True):
+            if signal.unit and model.unit and signal.unit != model.unit:
+                raise DescriptionError(
+                    f"{experiment.log.source}: {signal.name!r} is in {signal.unit}, "
+                    f"but in {model.unit} in {first.log.source}."
+                )
+            if signal.name in experiment.input_before:
+                before[model.name] = experiment.input_before[signal.name]
+        roles[role] = {model.name: signal.values for signal, model in zip(own, wanted, strict=True)}
+    setpoints = {signal.name: signal.values for signal in experiment.roles["setpoint"]}
+    units = {signal.name: signal.unit for signals in first.roles.values() for signal in signals}
+    log = ProcessLog(experiment.log.time_s, roles["input"], roles["output"], setpoints, before, units)
+    return log.part(_chosen_rows(experiment))
+
+
+def _weight_log(experiment: Experiment) -> WeightLog:
+    keys, time = experiment.description, experiment.log.time_s
+    assert isinstance(keys, FeederDescription)
+    rpm = np.full(len(time), keys.speed_rpm) if keys.speed_rpm else _held(experiment.roles["speed"][0].values)
+    log = WeightLog(
+        time,
+        experiment.roles["weight"][0].values,
+        np.maximum(rpm, 0.0) * RPM,
+        keys.scale,
+        keys.hopper_mass_kg,
+    )
+    return log.part(_chosen_rows(experiment))
+
+
+def _held(values: Floats) -> Floats:
+    return pd.Series(values).ffill().bfill().to_numpy(copy=True)
+
+
+def _chosen_rows(experiment: Experiment) -> slice:
+    keys, log = experiment.description, experiment.log
+
+    def seconds(moment: float | datetime) -> float:
+        if not isinstance(moment, datetime):
+            return moment
+        origin = log.started_at or keys.recorded_at
+        if origin is None:
+            raise DescriptionError(f"{log.source} has no dates, so give `start` and `end` in seconds.")
+        origin = origin if origin.tzinfo else origin.replace(tzinfo=UTC)
+        # Both go to UTC first, since subtraction within one zone ignores daylight saving.
+        return (
+            moment.replace(tzinfo=moment.tzinfo or origin.tzinfo).astimezone(UTC) - origin.astimezone(UTC)
+        ).total_seconds()
+
+    first = 0 if keys.start is None else int(np.searchsorted(log.time_s, seconds(keys.start)))
+    stop = len(log) if keys.end is None else int(np.searchsorted(log.time_s, seconds(keys.end), "right"))
+    if stop - first < MIN_ROWS <= len(log):
+        raise DescriptionError(
+            f"{log.source}: `start` and `end` leave {max(stop - first, 0)} rows. "
+            f"The log covers 0 to {log.time_s[-1]:g} s."
+        )
+    return slice(first, stop)

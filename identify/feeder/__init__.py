@@ -1,0 +1,1 @@
+"""Screw-feeder parameters from weight logs."""

@@ -1,0 +1,1 @@
+"""The models that fitting, simulation, reports and controller design share."""

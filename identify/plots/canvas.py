@@ -1,0 +1,152 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from plantfit.identify.events import Event
+from plantfit.schemas.arrays import Floats
+
+DATA, MODEL, INPUT, FAINT, REMOVED = "#2563a8", "#e07b00", "#2f7d5b", "#b9c4d0", "#c4314b"
+EVENT_COLOURS = {
+    "refill": "#2f9e6e",
+    "stop": "#7a8694",
+    "gaps": "#7a8694",
+    "hopper_empty": "#8a5cc2",
+    "bridging": "#c4314b",
+    "tare_jump": "#c9a000",
+}
+
+_WIDTH = 9.0
+_MOST_POINTS = 2400
+
+
+def stacked(heights: Sequence[float], *, share_time: bool = True) -> tuple[Figure, list[Axes]]:
+    """Panels one above the other, with heights in inches. Margins are fixed, as solving for them is slow."""
+    gap = 0.16 if share_time else 0.6
+    total = sum(heights) + gap * (len(heights) - 1) + 0.85
+    figure = Figure(figsize=(_WIDTH, total))
+    grid = figure.add_gridspec(
+        len(heights),
+        1,
+        height_ratios=heights,
+        left=0.1,
+        right=0.985,
+        top=1 - 0.35 / total,
+        bottom=0.5 / total,
+        hspace=gap * len(heights) / sum(heights),
+    )
+    panels: list[Axes] = []
+    for row in range(len(heights)):
+        panel = figure.add_subplot(grid[row], sharex=panels[0] if panels and share_time else None)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=9, labelbottom=not share_time or row == len(heights) - 1)
+        panel.ticklabel_format(useOffset=False)
+        panel.grid(color="#e6eaee", linewidth=0.7)
+        panel.set_axisbelow(True)
+        panel.margins(x=0.01)
+        panels.append(panel)
+    return figure, panels
+
+
+def label(panel: Axes, *, y: str | None = None, x: str | None = None) -> None:
+    """Names come from users' files, so a dollar sign must not start mathematics."""
+    if y is not None:
+        panel.set_ylabel(y if len(y) <= 34 else y[:33] + "…", fontsize=9.5, parse_math=False)
+    if x is not None:
+        panel.set_xlabel(x, fontsize=9.5, parse_math=False)
+
+
+def legend(panel: Axes) -> None:
+    """One row above the panel, where it hides no data."""
+    handles = dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
+    if handles:
+        panel.legend(
+            handles.values(),
+            handles,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=8,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0.1,
+            columnspacing=1.2,
+            handlelength=1.5,
+        )
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The axis label for a span of time, and the seconds in its unit."""
+    if seconds > 6 * 3600:
+        return "time (h)", 3600.0
+    return ("time (min)", 60.0) if seconds > 1200 else ("time (s)", 1.0)
+
+
+def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest point of each small group, so that a long series keeps its spikes."""
+    size = -(-2 * len(x) // _MOST_POINTS)
+    if size <= 2:
+        return x, y
+    groups = np.pad(y, (0, -len(y) % size), mode="edge").reshape(-1, size)
+    missing = np.isnan(groups)
+    picks = [
+        np.where(missing, np.inf, groups).argmin(axis=1),
+        np.where(missing, -np.inf, groups).argmax(axis=1),
+    ]
+    rows = np.unique(np.minimum(np.array(picks) + size * np.arange(len(groups)), len(x) - 1))
+    return x[rows], y[rows]
+
+
+def line(panel: Axes, x: Floats, y: Floats, colour: str, name: str | None = None, **style: Any) -> None:
+    panel.plot(*thinned(x, y), color=colour, label=name, **{"linewidth": 1.0, **style})
+
+
+def dots(panel: Axes, x: Floats, y: Floats, colour: str, name: str | None = None, **style: Any) -> None:
+    present = np.isfinite(y)
+    if present.any():
+        size = 4.0 if present.sum() < 400 else 2.0
+        line(
+            panel,
+            x[present],
+            y[present],
+            colour,
+            name,
+            **{"linestyle": "", "marker": ".", "markersize": size, **style},
+        )
+
+
+def shade(panel: Axes, events: Iterable[Event], unit_s: float) -> None:
+    """Mark what was left out. The edge keeps a brief event visible on a plot of hours."""
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for event in events:
+        spans.setdefault(event.kind, []).append(
+            (event.start_s / unit_s, (event.end_s - event.start_s) / unit_s)
+        )
+    limits = panel.get_ylim()
+    for kind, own in spans.items():
+        panel.broken_barh(
+            own,
+            (0, 1),
+            transform=panel.get_xaxis_transform(),
+            color=EVENT_COLOURS.get(kind, REMOVED),
+            alpha=0.18,
+            linewidth=1.0,
+            label=kind.replace("_", " "),
+        )
+    panel.set_ylim(limits)
+
+
+def side_legend(figure: Figure, panel: Axes) -> None:
+    """For long names that come from users' files."""
+    handles, names = panel.get_legend_handles_labels()
+    for each in figure.axes:
+        box = each.get_position()
+        each.set_position((box.x0, box.y0, box.width * 0.7, box.height))
+    shortened = [name if len(name) <= 36 else name[:35] + "…" for name in names]
+    for text in figure.legend(
+        handles, shortened, loc="upper left", bbox_to_anchor=(0.725, 0.95), frameon=False, fontsize=8.5
+    ).get_texts():
+        text.set_parse_math(False)

@@ -1,0 +1,147 @@
+"""Figures of a feeder fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from plantfit.identify.feeder.trace import FeederTrace
+from plantfit.identify.plots import canvas
+from plantfit.schemas.arrays import Floats
+from plantfit.schemas.units import GRAM, KG_PER_HOUR, RPM
+
+_RATE = "feed rate (kg/h)"
+
+
+def plot_feed_rate(traces: Sequence[FeederTrace]) -> Figure:
+    """The smoothed rate against the model, the residual and the speed. The traces are of one log."""
+    log = traces[0].log
+    figure, (top, middle, bottom) = canvas.stacked([2.3, 0.9, 0.8])
+    axis, unit = canvas.time_unit(float(np.ptp(log.time)))
+    for trace in traces:
+        measured, modelled = (_broken(trace, rate / KG_PER_HOUR) for rate in (trace.run.rate, trace.rate))
+        time = _broken(trace, trace.run.windows.centres / unit)
+        canvas.line(top, time, measured, canvas.DATA, "smoothed rate")
+        canvas.line(top, time, modelled, canvas.MODEL, "model", linewidth=1.7)
+        canvas.line(middle, time, measured - modelled, canvas.DATA, linewidth=0.6)
+    canvas.shade(top, traces[0].run.events, unit)
+    middle.axhline(0, color="#444", linewidth=0.7)
+    canvas.line(
+        bottom,
+        np.append(log.time[0], log.time) / unit,
+        np.append(0, log.speed) / RPM,
+        canvas.INPUT,
+        drawstyle="steps-post",
+        linewidth=1.3,
+    )
+    canvas.label(top, y=_RATE)
+    canvas.label(middle, y="residual")
+    canvas.label(bottom, y="speed (rpm)", x=axis)
+    canvas.legend(top)
+    return figure
+
+
+def plot_conditioning(trace: FeederTrace) -> Figure:
+    """The weight, and the raw against the smoothed rate, with all that was removed."""
+    run, log = trace.run, trace.log
+    figure, (top, bottom) = canvas.stacked([1.4, 2.2], share_time=False)
+    axis, unit = canvas.time_unit(float(np.ptp(log.time)))
+    rows = np.flatnonzero(np.isfinite(log.weight))
+    canvas.line(top, log.time[rows] / unit, log.weight[rows], canvas.DATA)
+    canvas.shade(top, run.events, unit)
+
+    middles = (log.time[rows][1:] + log.time[rows][:-1]) / 2 / unit
+    raw = np.diff(log.fed[rows]) / np.diff(log.time[rows]) / KG_PER_HOUR
+    used = np.isin(rows[1:], run.rows[~run.starts]) & np.isin(rows[:-1], run.rows)
+    centres = run.windows.centres / unit
+    canvas.dots(bottom, middles[used], raw[used], canvas.FAINT, "Δm/Δt")
+    canvas.line(
+        bottom,
+        _broken(trace, centres),
+        _broken(trace, run.rate / KG_PER_HOUR),
+        canvas.DATA,
+        f"mean of {run.window}",
+    )
+    # A refill would flatten everything else, so what lies beyond the axis is drawn at its edge.
+    low, high = bottom.get_ylim() if used.any() else (-np.inf, np.inf)
+    canvas.dots(
+        bottom,
+        middles[~used],
+        raw[~used].clip(min(low, 0), high),
+        canvas.REMOVED,
+        "removed",
+        marker="x",
+        markersize=3,
+    )
+    canvas.dots(
+        bottom,
+        centres[~run.kept],
+        run.rate[~run.kept] / KG_PER_HOUR,
+        "#222222",
+        "negative mean, removed",
+        marker="x",
+        markersize=3,
+    )
+    canvas.label(top, y="weight (kg)")
+    canvas.label(bottom, y=_RATE, x=axis)
+    canvas.legend(top)
+    canvas.legend(bottom)
+    return figure
+
+
+def plot_start_up(trace: FeederTrace) -> Figure | None:
+    """A close view of the start-up, or of the change to this speed, where the dead time can be seen."""
+    run, log, model = trace.run, trace.log, trace.model
+    if model is None:
+        return None
+    turning = run.rows[log.turning[run.rows]]
+    started = float(log.time[turning[0] if run.focus is not None else log.turning.argmax()])
+    step = float(np.median(np.diff(run.time)))
+    end = started + model.theta_s + max(5 * model.tau_s, 0.5 * model.theta_s, 1.5 * run.window * step)
+    start = started - 0.05 * (end - started)
+    shown = (log.time >= start) & (log.time <= end)
+    rows = run.rows[shown[run.rows]]
+    if len(rows) < 2:
+        return None
+    windows = (run.windows.centres >= start) & (run.windows.centres <= end) & run.kept
+    centres = run.windows.centres[windows]
+
+    figure, (top, bottom) = canvas.stacked([1.9, 1.6])
+    canvas.dots(top, centres, run.rate[windows] / KG_PER_HOUR, canvas.DATA, "data, smoothed")
+    canvas.line(
+        top,
+        centres,
+        run.smooth(trace.fed[run.rows])[windows] / KG_PER_HOUR,
+        canvas.MODEL,
+        "model, smoothed alike",
+        linewidth=1.7,
+    )
+    canvas.line(
+        top,
+        log.time[shown],
+        trace.flow[shown] / KG_PER_HOUR,
+        "#444444",
+        "model, not smoothed",
+        linestyle="--",
+    )
+    top.axvspan(
+        started,
+        started + model.theta_s,
+        color=canvas.MODEL,
+        alpha=0.12,
+        label=f"dead time, {model.theta_s:.3g} s",
+    )
+    fed, due = (np.cumsum(run.steps(each[run.rows])[shown[run.rows]]) / GRAM for each in (log.fed, trace.fed))
+    canvas.dots(bottom, log.time[rows], fed, canvas.DATA)
+    canvas.line(bottom, log.time[rows], due + np.mean((fed - due)[:10]), canvas.MODEL, linewidth=1.7)
+    canvas.label(top, y=_RATE)
+    canvas.label(bottom, y="mass fed (g)", x="time (s)")
+    canvas.legend(top)
+    return figure
+
+
+def _broken(trace: FeederTrace, values: Floats) -> Floats:
+    """A value per window, with NaN between chains so that no line joins them."""
+    run = trace.run
+    chains = np.cumsum(run.starts)[run.windows.first]
+    return np.insert(values, np.flatnonzero(np.diff(chains)) + 1, np.nan)

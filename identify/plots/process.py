@@ -1,0 +1,107 @@
+"""Figures of a process fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from plantfit.identify.plots import canvas
+from plantfit.identify.process.data import ProcessLog
+from plantfit.identify.process.result import PairFit, Trace
+
+
+def plot_process(log: ProcessLog, traces: Mapping[str, Trace]) -> Figure:
+    """Each output against the model with its residual, then each input."""
+    figure, panels = canvas.stacked([2.2, 0.9] * len(traces) + [1.0] * len(log.inputs))
+    axis, unit = canvas.time_unit(float(np.ptp(log.time)))
+    time = log.time / unit
+    setpoints = list(log.setpoints.values()) if len(log.setpoints) == len(traces) else []
+    for number, (name, trace) in enumerate(traces.items()):
+        top, below = panels[2 * number : 2 * number + 2]
+        if setpoints:
+            canvas.line(top, time, setpoints[number], canvas.INPUT, "set point", drawstyle="steps-post")
+        _draw_fit(top, trace, slice(None), unit)
+        canvas.label(top, y=_titled(log, name))
+        canvas.line(
+            below,
+            time[trace.used],
+            (trace.measured - trace.simulated)[trace.used],
+            canvas.DATA,
+            linewidth=0.6,
+        )
+        below.axhline(0, color="#444", linewidth=0.7)
+        canvas.label(below, y="residual")
+    for panel, name in zip(panels[2 * len(traces) :], log.inputs, strict=True):
+        _draw_input(panel, log, name, slice(None), unit)
+    canvas.legend(panels[0])
+    canvas.label(panels[-1], x=axis)
+    return figure
+
+
+def plot_first_response(log: ProcessLog, trace: Trace, pair: PairFit) -> Figure | None:
+    """A close view of the first large move that was fitted, where the dead time can be seen."""
+    values = log.inputs[pair.input]
+    steps = np.abs(np.nan_to_num(np.diff(values, prepend=log.before(pair.input)))) * np.isfinite(
+        trace.simulated
+    )
+    if not pair.model or not pair.model.gain or not steps.any():
+        return None
+    moved = float(log.time[np.argmax(steps > 0.5 * steps.max())])
+    arrives = moved + pair.model.theta_s
+    reach = max(
+        1.2 * pair.model.theta_s, 0.5 * pair.model.lag_sum_s, 20 * float(np.median(np.diff(log.time)))
+    )
+    rows = slice(*np.searchsorted(log.time, [moved - 0.3 * reach, arrives + reach]).tolist())
+
+    figure, (top, bottom) = canvas.stacked([2.0, 0.8])
+    _draw_fit(top, trace, rows, 1.0)
+    top.axvspan(
+        moved, arrives, color=canvas.MODEL, alpha=0.12, label=f"dead time, {pair.model.theta_s:.3g} s"
+    )
+    _draw_input(bottom, log, pair.input, rows, 1.0)
+    canvas.label(top, y=_titled(log, pair.output))
+    canvas.label(bottom, x="time (s)")
+    canvas.legend(top)
+    return figure
+
+
+def _draw_fit(panel: Axes, trace: Trace, rows: slice, unit_s: float) -> None:
+    time, measured = trace.time[rows], trace.measured[rows]
+    used = trace.used[rows] if trace.used.any() else np.ones(len(time), dtype=bool)
+    canvas.dots(panel, time[used] / unit_s, measured[used], canvas.DATA, "data")
+    canvas.line(panel, time / unit_s, trace.simulated[rows], canvas.MODEL, "model", linewidth=1.7)
+    # A wild spike would flatten everything else, so it is drawn at the edge.
+    low, high = panel.get_ylim()
+    canvas.dots(
+        panel,
+        time[~used] / unit_s,
+        measured[~used].clip(2 * low - high, 2 * high - low),
+        canvas.REMOVED,
+        "left out",
+        marker="x",
+    )
+    canvas.shade(
+        panel,
+        [
+            each
+            for each in trace.events
+            if len(time) and each.start_s >= time[0] and each.end_s <= time[-1] and each.kind != "spikes"
+        ],
+        unit_s,
+    )
+
+
+def _draw_input(panel: Axes, log: ProcessLog, name: str, rows: slice, unit_s: float) -> None:
+    time, values = log.time[rows], log.inputs[name][rows]
+    if not rows.start:
+        time, values = np.append(time[:1], time), np.append(log.before(name), values)
+    present = np.isfinite(values)
+    canvas.line(
+        panel, time[present] / unit_s, values[present], canvas.INPUT, drawstyle="steps-post", linewidth=1.3
+    )
+    canvas.label(panel, y=_titled(log, name))
+
+
+def _titled(log: ProcessLog, name: str) -> str:
+    return f"{name} ({log.units[name]})" if log.units.get(name) else name

@@ -1,0 +1,1 @@
+"""Transfer functions from step tests and other input-output logs."""

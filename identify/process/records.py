@@ -1,0 +1,80 @@
+"""One output of one log, cut down to the samples that a fit may use."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from plantfit.identify.events import Event
+from plantfit.identify.models.held_signal import HeldSignal
+from plantfit.identify.process.data import ProcessLog
+from plantfit.schemas.arrays import Flags, Floats, Indices
+
+_GAP_SAMPLES = 10
+_MOST_BLIND_SPOTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A stretch with an offset of its own. `rows` index log number `log`.
+
+    `blind_spots` are gaps in which an input may have moved unseen, so the state after each is unknown.
+    """
+
+    log: int
+    rows: Indices
+    time: Floats
+    output: Floats
+    inputs: tuple[HeldSignal, ...]
+    start: float
+    end: float
+    blind_spots: tuple[Event, ...] = ()
+
+    @classmethod
+    def whole(cls, number: int, log: ProcessLog, output: str) -> Self:
+        """Every row of a log, usable or not."""
+        inputs = tuple(
+            HeldSignal.from_samples(log.time, values, log.before(name)) for name, values in log.inputs.items()
+        )
+        rows = np.arange(len(log.time))
+        start, end = float(log.time[0]), float(log.time[-1])
+        return cls(number, rows, log.time, log.outputs[output], inputs, start, end, _blind_spots(log))
+
+    def moves_continually(self, index: int) -> bool:
+        """Whether an input moves as a controller's output does: often, and to many levels."""
+        held = self.inputs[index]
+        during = held.levels[(held.moves >= self.start) & (held.moves <= self.end)]
+        return len(during) > 0.1 * len(self.time) and len(np.unique(during)) > 20
+
+    def only(self, keep: Flags) -> Self:
+        return replace(self, rows=self.rows[keep], time=self.time[keep], output=self.output[keep])
+
+    def between(self, start: float, end: float) -> Self:
+        """A stretch as a record of its own. The inputs' earlier history still acts on it."""
+        inside = tuple(gap for gap in self.blind_spots if start < gap.end_s < end)
+        part = self.only((self.time >= start) & (self.time <= end))
+        return replace(part, start=start, end=end, blind_spots=inside)
+
+
+def find_gaps(time: Floats, values: Floats) -> list[Event]:
+    """Where a signal is absent for much longer than its usual sample time."""
+    seen = time[np.isfinite(values)]
+    if len(seen) < 3:
+        return []
+    steps = np.diff(seen)
+    long = np.flatnonzero(steps > _GAP_SAMPLES * np.median(steps))
+    return [Event("gaps", float(seen[index]), float(seen[index + 1])) for index in long]
+
+
+def _blind_spots(log: ProcessLog) -> tuple[Event, ...]:
+    found = set()
+    for name, values in log.inputs.items():
+        gaps = find_gaps(log.time, values)
+        moves = HeldSignal.from_samples(log.time, values, log.before(name)).moves if gaps else np.zeros(0)
+        for gap in gaps:
+            length = gap.end_s - gap.start_s
+            moves_expected = len(moves) * length / (log.time[-1] - log.time[0] - length)
+            if gap.end_s in moves or moves_expected > 0.5:
+                found.add(gap)
+    longest = sorted(found, key=lambda gap: (gap.start_s - gap.end_s, gap.start_s))[:_MOST_BLIND_SPOTS]
+    return tuple(sorted(longest, key=lambda gap: gap.start_s))

@@ -1,0 +1,77 @@
+"""The global search: scan for starts, polish the best, and take the inputs in turn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from plantfit.identify.models.transfer_function import TransferFunction
+from plantfit.identify.process.families import Family, parameter_of
+from plantfit.identify.process.problem import Path, Problem, Solution, Structure
+from plantfit.identify.process.scan import scan
+
+_MOST_STARTS = 4
+_MOST_SWEEPS = 4
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best solution, and for each input the other local minima that the search met."""
+
+    solution: Solution
+    rivals: Mapping[int, tuple[Path, ...]] = field(default_factory=dict)
+
+
+def search_path(problem: Problem, structure: Structure, index: int, family: Family) -> Found:
+    """The best path of one family from one input. The other paths are polished along with it."""
+    paths = scan(problem, structure, index, family)
+    present = structure.paths[index]
+    if present and present.family == family:
+        paths.append(present)
+    elif present and present.model.lag_sum_s and "zeta" in family.parameters:
+        paths.append(_as_second_order(present, family))
+    starts = [structure.with_path(index, path) for path in paths]
+    if len(starts) > _MOST_STARTS:
+        starts = sorted(starts, key=lambda start: problem.solve(start).cost)[:_MOST_STARTS]
+    best, *others = sorted(map(problem.polish, starts), key=lambda solution: solution.cost)
+    best = _best_neighbour(problem, best, index)
+    return Found(best, {index: tuple(other.structure.active[index] for other in others)})
+
+
+def search(problem: Problem, start: Structure, families: Mapping[int, Family]) -> Found:
+    """Search each input's path in turn until none improves."""
+    structure, cost = start, float("inf")
+    rivals: dict[int, tuple[Path, ...]] = {}
+    for _ in range(_MOST_SWEEPS if len(families) > 1 else 1):
+        for index, family in families.items():
+            found = search_path(problem, structure, index, family)
+            structure = found.solution.structure
+            rivals |= found.rivals
+        if found.solution.cost > 0.999 * cost:
+            break
+        cost = found.solution.cost
+    return Found(found.solution, rivals)
+
+
+def _as_second_order(path: Path, family: Family) -> Path:
+    """A start near a simpler fit, so that the richer family does at least as well."""
+    model = path.model
+    if not model.lag_product_s2:
+        second = min(model.theta_s / 2, model.lag_sum_s / 4) + model.lag_sum_s / 500
+        model = TransferFunction.from_lags(
+            1.0, model.lag_sum_s, max(model.theta_s - second, 0.0), tau2_s=second
+        )
+    return Path(family, tuple(parameter_of(model, name) for name in family.parameters))
+
+
+def _best_neighbour(problem: Problem, best: Solution, index: int) -> Solution:
+    """The cost has a kink at each whole sample of dead time, and a kink can hide a lower minimum."""
+    path = best.structure.active[index]
+    limits = problem.ranges(index, path.family)[-1]
+    if limits.is_fixed or path.model.lag_product_s2:
+        return best
+    variance = best.cost / len(best.misfit)
+    for shift in (-1, 1):
+        theta = limits.clip(path.model.theta_s + 0.7 * shift * problem.sample_time)
+        moved = best.structure.with_path(index, Path(path.family, (*path.values[:-1], theta)))
+        if theta != path.model.theta_s and problem.solve(moved).cost < best.cost + 12 * variance:
+            best = min(best, problem.polish(moved), key=lambda solution: solution.cost)
+    return best
