@@ -1,0 +1,111 @@
+"""Numbers, parameters and file names as reports and the terminal show them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+Row = Mapping[Any, Any]
+
+# Symbol, meaning and unit of each parameter, in the order of display.
+PARAMETERS = {
+    "gain": ("K", "gain", ""),
+    "alpha": ("α", "efficiency at 1 kg in the hopper", "kg^−β"),
+    "beta": ("β", "dependence on hopper mass", ""),
+    "ff_sat_g_per_rev": ("ff sat", "feed factor, hopper full", "g/rev"),
+    "ff_min_g_per_rev": ("ff min", "feed factor, hopper empty", "g/rev"),
+    "ff_decay_per_kg": ("b", "dependence on hopper mass", "1/kg"),
+    "tau_s": ("τ", "time constant", "s"),
+    "tau2_s": ("τ₂", "second time constant", "s"),
+    "zeta": ("ζ", "damping ratio", ""),
+    "lead_s": ("lead", "time constant of the zero", "s"),
+    "theta_s": ("θ", "dead time", "s"),
+    "feed_factor_g_per_rev": ("ff", "feed factor, mean over the run", "g/rev"),
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    symbol: str
+    meaning: str
+    unit: str
+    value: str
+    interval: str
+
+
+def is_given(value: Any) -> bool:
+    return isinstance(value, list) or bool(pd.notna(value))
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """Significant digits, without an exponent where one is not needed. A dash for nothing."""
+    if not is_given(value):
+        return "–"
+    if math.isfinite(value) and 10**digits <= abs(value) + 0.5 < 1e7:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def parameters_of(row: Row) -> list[Parameter]:
+    """The fitted parameters in a row of the process or the feeder table."""
+    return [
+        Parameter(
+            symbol,
+            meaning,
+            gain_unit(row) if name == "gain" else unit,
+            number(row[name]),
+            interval_text(row, name),
+        )
+        for name, (symbol, meaning, unit) in PARAMETERS.items()
+        if is_given(row.get(name))
+    ]
+
+
+def interval_text(row: Row, name: str) -> str:
+    low, high = row.get(f"{name}_low", math.nan), row.get(f"{name}_high", math.nan)
+    if not is_given(low):
+        return ""
+    if low == high:
+        return "fixed"
+    digits = next((count for count in range(3, 7) if abs(high - low) > 3 * 10 ** (1 - count) * abs(high)), 7)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def gain_unit(row: Row) -> str:
+    output, input_ = (
+        row[f"{side}_unit"] if is_given(row.get(f"{side}_unit")) else f"[{row[side]}]"
+        for side in ("output", "input")
+    )
+    return f"{output} per {input_}" + (" per s" if row["model"] == "integrating" else "")
+
+
+def subject_of(row: Row) -> str:
+    """What a row is a model of, within its asset."""
+    if is_given(row.get("input")):
+        return f"{row['input']} → {row['output']}"
+    parts = [row["material"]] if is_given(row.get("material")) else []
+    return ", ".join([*parts, f"{number(row['speed_rpm'])} rpm"] if is_given(row.get("speed_rpm")) else parts)
+
+
+def parameters_text(row: Row) -> str:
+    """The parameters on one line."""
+    shown = [each for each in parameters_of(row) if each.symbol != "ff" or not is_given(row.get("alpha"))]
+    return ", ".join(
+        f"{each.symbol} {each.value}" + (f" {each.unit}" if each.unit in ("s", "g/rev") else "")
+        for each in shown
+    )
+
+
+def file_names(source: str) -> str:
+    """The `source` column without its folders, whichever system wrote it."""
+    return "; ".join(re.split(r"[/\\]", path)[-1] for path in source.split("; "))
+
+
+def slug(text: str) -> str:
+    """A short, safe part of a file name. It may be shared by two texts, so add an id to it."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9]+", "-", plain.lower())[:40].strip("-") or "page"

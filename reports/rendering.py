@@ -1,0 +1,74 @@
+"""Turn templates and figures into one self-contained page."""
+
+import base64
+import hashlib
+import io
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from plantfit.reports import formatting
+from plantfit.schemas.version import __version__
+from plantfit.schemas.warnings import WARNINGS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOTS_PER_INCH = 120
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    data_url: str
+
+
+def picture(title: str, caption: str, figure: "Figure") -> Picture:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes; the page's own text still shows it.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return Picture(title, caption, "data:image/png;base64," + base64.b64encode(image.getvalue()).decode())
+
+
+def experiment_page_name(asset: str, experiment_id: str) -> str:
+    """The page's path below the reports folder."""
+    return f"experiments/{formatting.slug(asset)}-{formatting.slug(experiment_id)}.html"
+
+
+def asset_page_name(asset: str) -> str:
+    return f"assets/{formatting.slug(asset)}-{hashlib.sha256(asset.encode()).hexdigest()[:8]}.html"
+
+
+def render(template: str, **values: Any) -> bytes:
+    return _environment().get_template(template).render(**values).encode("utf-8", "replace")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("plantfit.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": formatting.number,
+        "parameters": formatting.parameters_of,
+        "parameters_text": formatting.parameters_text,
+        "interval": formatting.interval_text,
+        "subject": formatting.subject_of,
+        "file_names": formatting.file_names,
+        "severity": lambda code: WARNINGS[code].severity if code in WARNINGS else "note",
+        "asset_page": asset_page_name,
+        "experiment_page": lambda row: experiment_page_name(row["asset"], row["experiment_id"]),
+    }
+    environment.tests["given"] = formatting.is_given
+    environment.globals["version"] = __version__
+    return environment
