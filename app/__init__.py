@@ -1,0 +1,59 @@
+"""Turn step-test and loss-in-weight logs into process models and controller settings."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from plantfit.api import fit_feeder, fit_log, fit_process, read_log
+    from plantfit.identify.feeder.result import FeederFit
+    from plantfit.identify.models.feeder import FeederModel
+    from plantfit.identify.models.speed_curve import SpeedCurve
+    from plantfit.identify.models.transfer_function import TransferFunction
+    from plantfit.identify.process.result import ProcessFit
+    from plantfit.schemas.errors import PlantfitError
+    from plantfit.schemas.log import Log
+    from plantfit.store.store import Store
+
+    __version__: str
+
+# Names load on first use, so that `plantfit --help` imports no numerical library.
+_HOMES = {
+    "FeederFit": "identify.feeder.result",
+    "FeederModel": "identify.models.feeder",
+    "Log": "schemas.log",
+    "PlantfitError": "schemas.errors",
+    "ProcessFit": "identify.process.result",
+    "SpeedCurve": "identify.models.speed_curve",
+    "Store": "store.store",
+    "TransferFunction": "identify.models.transfer_function",
+    "__version__": "schemas.version",
+    "fit_feeder": "api",
+    "fit_log": "api",
+    "fit_process": "api",
+    "read_log": "api",
+}
+
+__all__ = [
+    "FeederFit",
+    "FeederModel",
+    "Log",
+    "PlantfitError",
+    "ProcessFit",
+    "SpeedCurve",
+    "Store",
+    "TransferFunction",
+    "fit_feeder",
+    "fit_log",
+    "fit_process",
+    "read_log",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'plantfit' has no attribute {name!r}")
+    return getattr(import_module(f"plantfit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -1,0 +1,55 @@
+"""The `plantfit` command."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from plantfit import commands
+from plantfit.commands.console import complain
+from plantfit.schemas.errors import PlantfitError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    for command in getattr(import_module(f"{commands.__name__}.{module.name}"), "COMMANDS", ()):
+        app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from plantfit.schemas.version import __version__
+
+        print(f"plantfit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Turn step-test and loss-in-weight logs into process models and controller settings."""
+
+
+def main() -> None:
+    # The matrices are thin, so threads in the linear algebra only get in each other's way.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # A console that lacks Greek letters should show the rest.
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="plantfit")
+    except PlantfitError as error:
+        complain(str(error))
+        sys.exit(2)
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        sys.exit(2)

@@ -1,0 +1,61 @@
+"""What the commands share: options, and printing that treats users' text as text."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder of the store and the reports.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+DEFAULT_OUT = Path("out")
+
+_COLOURS = {"good": "green", "caution": "yellow", "rejected": "red", "failed": "red"}
+_PIPED_WIDTH = 200
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which text from a file could steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str = "", *, stderr: bool = False) -> None:
+    print(printable(text), file=sys.stderr if stderr else sys.stdout)
+
+
+def complain(text: str) -> None:
+    say(f"error: {text}", stderr=True)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(
+        stderr=stderr, markup=False, emoji=False, highlight=False, width=None if is_terminal else _PIPED_WIDTH
+    )
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(
+        box=box.SIMPLE_HEAD, title=title and Text(printable(title)), title_justify="left", pad_edge=False
+    )
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell), style=_COLOURS.get(cell, "")) for cell in row))
+    console().print(table)

@@ -1,0 +1,1 @@
+"""Published parameter tables, from which the example logs are simulated."""

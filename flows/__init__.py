@@ -1,0 +1,1 @@
+"""The Prefect flow and the steps that it wires together."""

@@ -1,0 +1,27 @@
+import os
+
+for name, value in {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "DO_NOT_TRACK": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "OPENBLAS_NUM_THREADS": "1",
+}.items():
+    os.environ[name] = value
+# Tests talk only to servers that they start.
+os.environ.pop("PREFECT_API_URL", None)
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+from plantfit.flows.server import local_server  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def prefect_env(tmp_path_factory):
+    """Variables that point a command at one shared server, which saves each run from starting its own."""
+    home = tmp_path_factory.mktemp("prefect")
+    with local_server(home) as url:
+        yield {"PREFECT_API_URL": url, "PREFECT_HOME": str(home)}
