@@ -38,9 +38,11 @@ def polish(
     residual: Callable[[Sequence[float]], Floats],
     start: Sequence[float],
     ranges: Sequence[Range],
-    tolerance: float = 1e-8,
+    samples: int,
 ) -> list[float]:
-    """The parameters near `start` that minimise the sum of squares of `residual`."""
+    """The parameters near `start` that minimise the sum of squares of `residual`'s `samples` values."""
+    # Stop once a step gains a ten-thousandth of one sample's variance, far below what the data resolve.
+    tolerance = 1e-4 / samples
     values = _levenberg_marquardt(residual, start, ranges, tolerance)
     # A parameter that reaches a bound stalls the others, so they get a turn without it.
     held = [

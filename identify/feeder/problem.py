@@ -132,5 +132,5 @@ class FeederProblem:
 
     def polish(self, regressors: Callable[[Values], Floats], target: Floats, start: Values) -> list[float]:
         return polish(
-            lambda values: self.solve(regressors(values), target).residual, start, self.ranges, 1e-7
+            lambda values: self.solve(regressors(values), target).residual, start, self.ranges, len(target)
         )

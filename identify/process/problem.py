@@ -171,11 +171,18 @@ class Problem:
         fit = project_within(regressors, target, limits)
         return Solution(structure, fit.coefficients, fit.residual)
 
-    def polish(self, structure: Structure) -> Solution:
+    def polish(self, structure: Structure, only: int | None = None) -> Solution:
+        """Polish all paths, or `only` that of one input."""
+        ranges = [
+            limits if only in (None, index) else Range(value, value)
+            for index, path in structure.active.items()
+            for value, limits in zip(path.values, self.ranges(index, path.family), strict=True)
+        ]
         values = polish(
             lambda trial: self.solve(structure.with_values(trial)).misfit,
             structure.values,
-            self.all_ranges(structure),
+            ranges,
+            len(self.output),
         )
         return self.solve(structure.with_values(values))
 

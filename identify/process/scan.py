@@ -1,6 +1,6 @@
 """Starting points for a fit: every dead time at once, by FFT, for each of a family's shapes."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -36,8 +36,10 @@ class _View:
         return self.step * len(self.weights)
 
 
-def scan(problem: Problem, structure: Structure, index: int, family: Family) -> list[Path]:
-    """Promising paths from input `index`, given the other paths of `structure`."""
+def scan(
+    problem: Problem, structure: Structure, index: int, family: Family, unknown: Collection[int] = ()
+) -> list[Path]:
+    """Promising paths from input `index`, given `structure` and no knowledge of the `unknown` inputs."""
     known = problem.regressors(replace(structure.with_path(index, None), free_start=False))
     ranges = problem.ranges(index, family)
 
@@ -55,7 +57,9 @@ def scan(problem: Problem, structure: Structure, index: int, family: Family) -> 
         if not _activity(record, index):
             continue
         own = known[:, rows]
-        series = np.vstack([record.output, own[own.any(axis=1)], *_stand_ins(record, structure, index)])
+        series = np.vstack(
+            [record.output, own[own.any(axis=1)], *_stand_ins(record, structure.free_start, unknown)]
+        )
         for view in _views(problem, record, series, record.inputs[index]):
             shapes = dict.fromkeys(allowed(shape).model for shape in family.shapes(view.step, view.length))
             found = _scan_view(
@@ -72,16 +76,14 @@ def _activity(record: Record, index: int) -> float:
     return float(np.abs(held.steps[(held.moves >= record.start) & (held.moves < record.time[-1])]).sum())
 
 
-def _stand_ins(record: Record, structure: Structure, index: int) -> Iterator[Floats]:
-    """A few lags stand in for an unknown initial state, and for inputs whose turn is yet to come."""
-    length = record.time[-1] - record.start
-    lags = [TransferFunction(1.0, length * share) for share in (0.01, 0.04, 0.2)]
-    for lag in lags:
-        if structure.free_start:
-            yield from lag.free_responses(record.time, record.start)
-        for other in range(index + 1, len(structure.paths)):
-            if structure.paths[other] is None:
-                yield lag.respond(record.time, record.inputs[other])
+def _stand_ins(record: Record, free_start: bool, unknown: Collection[int]) -> Iterator[Floats]:
+    """Sums of lags can mimic an unknown initial state, and the response to an input not yet fitted."""
+    length = float(record.time[-1] - record.start)
+    for share in (0.01, 0.04, 0.2) if free_start else ():
+        yield from TransferFunction(1.0, length * share).free_responses(record.time, record.start)
+    for other in unknown:
+        for lag in np.geomspace(length / min(len(record.time), 1000), 2 * length, 12).tolist():
+            yield TransferFunction(1.0, lag).respond(record.time, record.inputs[other])
 
 
 def _views(problem: Problem, record: Record, series: Floats, held: HeldSignal) -> Iterator[_View]:

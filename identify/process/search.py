@@ -1,7 +1,7 @@
 """The global search: scan for starts, polish the best, and take the inputs in turn."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.families import Family, parameter_of
@@ -31,16 +31,21 @@ def search_path(problem: Problem, structure: Structure, index: int, family: Fami
     starts = [structure.with_path(index, path) for path in paths]
     if len(starts) > _MOST_STARTS:
         starts = sorted(starts, key=lambda start: problem.solve(start).cost)[:_MOST_STARTS]
-    best, *others = sorted(map(problem.polish, starts), key=lambda solution: solution.cost)
+    best, *others = sorted((problem.polish(start, index) for start in starts), key=_cost)
+    if len(best.structure.active) > 1:
+        best = problem.polish(best.structure)
     best = _best_neighbour(problem, best, index)
     return Found(best, {index: tuple(other.structure.active[index] for other in others)})
 
 
 def search(problem: Problem, start: Structure, families: Mapping[int, Family]) -> Found:
     """Search each input's path in turn until none improves."""
-    structure, cost = start, float("inf")
+    if len(families) == 1:
+        return search_path(problem, start, *next(iter(families.items())))
+    guess = _first_guess(problem, start, families)
+    structure, cost = guess.structure, guess.cost
     rivals: dict[int, tuple[Path, ...]] = {}
-    for _ in range(_MOST_SWEEPS if len(families) > 1 else 1):
+    for _ in range(_MOST_SWEEPS):
         for index, family in families.items():
             found = search_path(problem, structure, index, family)
             structure = found.solution.structure
@@ -49,6 +54,19 @@ def search(problem: Problem, start: Structure, families: Mapping[int, Family]) -
             break
         cost = found.solution.cost
     return Found(found.solution, rivals)
+
+
+def _first_guess(problem: Problem, start: Structure, families: Mapping[int, Family]) -> Solution:
+    """Scan each input alone, as one that is fitted while the others are ignored can claim their responses."""
+    blank = guess = replace(start, paths=(None,) * len(start.paths))
+    for index, family in families.items():
+        guess = guess.with_path(index, scan(problem, blank, index, family, families.keys() - {index})[0])
+    is_seeded = all((path := start.paths[index]) and path.family == each for index, each in families.items())
+    return min(map(problem.polish, [guess, start] if is_seeded else [guess]), key=_cost)
+
+
+def _cost(solution: Solution) -> float:
+    return solution.cost
 
 
 def _as_second_order(path: Path, family: Family) -> Path:
@@ -73,5 +91,5 @@ def _best_neighbour(problem: Problem, best: Solution, index: int) -> Solution:
         theta = limits.clip(path.model.theta_s + 0.7 * shift * problem.sample_time)
         moved = best.structure.with_path(index, Path(path.family, (*path.values[:-1], theta)))
         if theta != path.model.theta_s and problem.solve(moved).cost < best.cost + 12 * variance:
-            best = min(best, problem.polish(moved), key=lambda solution: solution.cost)
+            best = min(best, problem.polish(moved), key=_cost)
     return best
