@@ -17,7 +17,13 @@ from plantfit.identify.signals import Signals, last_of_each_time, named_signals,
 from plantfit.ingest.descriptions import load_reading_keys
 from plantfit.ingest.reader import read_file
 from plantfit.schemas.arrays import Floats
-from plantfit.schemas.description import Description, FeederDescription, StepDescription, parse_description
+from plantfit.schemas.description import (
+    Description,
+    FeederDescription,
+    ReadingKeys,
+    StepDescription,
+    parse_description,
+)
 from plantfit.schemas.errors import DescriptionError, LogError
 from plantfit.schemas.experiment import Experiment, Provenance
 from plantfit.schemas.log import Log, Signal
@@ -97,7 +103,15 @@ def fit_feeder(
 
 
 def _described(own: Mapping[str, Any], given: Mapping[str, Any]) -> Description:
-    if for_files := given.keys() & {*own, "joint_with", "validate_with", "sample_time_s"}:
+    about_files = ReadingKeys.model_fields.keys() - {"time_unit"}
+    if for_files := given.keys() & {
+        *own,
+        *about_files,
+        "joint_with",
+        "validate_with",
+        "speed_unit",
+        "max_speed_rpm",
+    }:
         raise DescriptionError(f"`{min(for_files)}` applies to files. Use plantfit.fit_log.")
     return parse_description({"asset": "unnamed", **own, **given}, "The keywords")
 
@@ -112,7 +126,7 @@ def _experiment(seconds: Floats, roles: Mapping[str, Mapping[str, Floats]], keys
         for role, named in roles.items()
     }
     time = (seconds[rows] - seconds[0]) * SECONDS_PER[keys.time_unit or "s"]
-    return Experiment(Log("The arrays", "", time, sum(signals.values(), ()), rows + 1), keys, signals)
+    return Experiment(Log("The arrays", time, sum(signals.values(), ()), rows + 1), keys, signals)
 
 
 def _provenance(keys: Description) -> Provenance:

@@ -1,23 +1,20 @@
 """The `plantfit` command."""
 
 import os
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from plantfit import commands
+from plantfit.commands import fit, inspect, run, show
 from plantfit.commands.console import complain
 from plantfit.schemas.errors import PlantfitError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    for command in getattr(import_module(f"{commands.__name__}.{module.name}"), "COMMANDS", ()):
-        app.command()(command)
+for command in (run.run, run.demo, fit.fit, inspect.inspect, show.show):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -8,10 +8,11 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+from zoneinfo import ZoneInfo
 
 from plantfit.ingest.descriptions import description_path, load_description
 from plantfit.ingest.experiments import read_experiment, require_usable
-from plantfit.ingest.reader import file_sha256
+from plantfit.ingest.files import file_sha256
 from plantfit.schemas.description import Description
 from plantfit.schemas.errors import LogError, PlantfitError
 from plantfit.schemas.experiment import Experiment, Provenance
@@ -92,7 +93,7 @@ class Job:
 
         def read(source: Source) -> Experiment:
             experiment = read_experiment(source.path, source.description)
-            if experiment.log.sha256 != source.sha256:
+            if file_sha256(source.path) != source.sha256:
                 raise LogError(
                     f"{source.path}: the file changed while it was read. Run again once it is complete."
                 )
@@ -123,16 +124,15 @@ class Job:
         dates = [
             date for each in experiments if (date := each.description.recorded_at or each.log.started_at)
         ]
+        zone = ZoneInfo(keys.timezone or "UTC")
         return Provenance(
             experiment_id=self.experiment_id,
             fingerprint=self.fingerprint,
             asset=keys.asset,
             source=self.source,
             source_sha256="; ".join(source.sha256 for source in self.fitted),
-            simulated=any(source.description.simulated for source in self.fitted),
-            recorded_at=max(
-                (date if date.tzinfo else date.replace(tzinfo=UTC) for date in dates), default=None
-            ),
+            simulated=any(each.description.simulated or each.log.simulated for each in experiments),
+            recorded_at=max((date.replace(tzinfo=date.tzinfo or zone) for date in dates), default=None),
             fitted_at=datetime.now(UTC),
             plantfit_version=__version__,
             settings=keys.model_dump_json(exclude_none=True),

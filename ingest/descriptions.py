@@ -1,5 +1,6 @@
 """Find and merge the description files that apply to a log."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from plantfit.ingest.encoding import marked_encoding
 from plantfit.schemas.description import (
     ALL_KEYS,
     KINDS,
@@ -22,21 +24,28 @@ FOLDER_DEFAULTS = "plantfit.toml"
 
 # Either key of a pair replaces the other, so that a log can override its folder and a flag its file.
 _ALTERNATIVES = ({"speed", "speed_rpm"}, {"time", "sample_time_s"})
+_TELLING_KEYS = frozenset({"kind", "inputs", "outputs", "weight"})
 
 
 def description_path(log: Path) -> Path:
-    return log.with_suffix(".toml")
+    """NAME.toml, for NAME.csv and for NAME.csv.gz."""
+    return (log.with_suffix("") if log.suffix.lower() == ".gz" else log).with_suffix(".toml")
 
 
 def load_description(log: Path, overrides: Mapping[str, Any] | None = None) -> Description:
     """Folder defaults, then the log's own file, then `overrides`."""
     keys, origin = _merged_keys(log, overrides or {})
-    if not keys.keys() & {"kind", "inputs", "outputs", "weight"}:
+    if not keys.keys() & _TELLING_KEYS:
         raise DescriptionError(
             f"{log}: nothing says what this log holds. Write {description_path(log).name} beside it, with "
-            "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder."
+            "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder. "
+            f"`plantfit inspect --describe` prints one to start from."
         )
     return parse_description({"asset": description_path(log).stem, **keys}, origin)
+
+
+def is_described(log: Path) -> bool:
+    return bool(_merged_keys(log, {})[0].keys() & _TELLING_KEYS)
 
 
 def load_reading_keys(log: Path, overrides: Mapping[str, Any] | None = None) -> ReadingKeys:
@@ -90,7 +99,8 @@ def _overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, An
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        content = path.read_bytes()
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(marked_encoding(content) or "utf-8")))
     except UnicodeDecodeError:
         raise DescriptionError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:

@@ -5,7 +5,10 @@ from pathlib import Path
 
 from plantfit.schemas.errors import LogError
 
-LOG_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".log"})
+LOG_SUFFIXES = frozenset(
+    ".csv .tsv .txt .dat .log .lvm .prn .xlsx .xlsm .xlsb .xls .ods .parquet .gz".split()
+)
+_NOT_LOGS = ("readme", "licence", "license")
 
 
 def find_logs(paths: Iterable[Path], skip: Iterable[Path] = ()) -> list[Path]:
@@ -29,4 +32,5 @@ def find_logs(paths: Iterable[Path], skip: Iterable[Path] = ()) -> list[Path]:
 
 def _is_log(file: Path, folder: Path) -> bool:
     hidden = any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
-    return file.suffix.lower() in LOG_SUFFIXES and not hidden and file.is_file()
+    is_other = file.name.lower().startswith(_NOT_LOGS) or file.name.lower().endswith(".tar.gz")
+    return file.suffix.lower() in LOG_SUFFIXES and not hidden and not is_other and file.is_file()

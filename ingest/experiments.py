@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from plantfit.ingest.headers import find_column, folded
+from plantfit.ingest.headers import find_column, matching
 from plantfit.ingest.reader import read_file
+from plantfit.ingest.unit_names import unit_of
 from plantfit.schemas.description import Column, Description, FeederDescription, StepDescription
 from plantfit.schemas.errors import DescriptionError, LogError
 from plantfit.schemas.experiment import Experiment
@@ -16,14 +17,17 @@ from plantfit.schemas.units import KILOGRAMS_PER
 
 
 def read_experiment(path: Path, description: Description) -> Experiment:
-    log = read_file(path, description)
+    return join(read_file(path, description, only_named=True), description)
+
+
+def join(log: Log, description: Description) -> Experiment:
     if isinstance(description, StepDescription):
         experiment = _step_experiment(log, description)
     else:
         experiment = _feeder_experiment(log, description)
     names = [signal.name for signals in experiment.roles.values() for signal in signals]
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise DescriptionError(f"{path}: {repeated[0]!r} is used twice. Give each column one role.")
+        raise DescriptionError(f"{log.source}: {repeated[0]!r} is used twice. Give each column one role.")
     return experiment
 
 
@@ -35,45 +39,68 @@ def require_usable(experiment: Experiment) -> None:
         raise LogError(f"{log.source}: {rows} rows are too few to fit. Log at least {MIN_ROWS}.")
     if len(log) < MIN_USABLE_SHARE * rows:
         where = lines_text(log.untimed_lines)
-        raise LogError(f"{log.source}: the time is unreadable in {where}. Check `time`.")
+        raise LogError(f"{log.source}: there is no readable time in {where}. Check `time`.")
     for role, signals in experiment.roles.items():
         for signal in signals:
-            missing = np.isnan(signal.values)
-            if (~missing).sum() < MIN_USABLE_SHARE * rows:
-                where = lines_text(sorted([*log.lines[missing].tolist(), *log.untimed_lines]))
+            if signal.unreadable.sum() > (1 - MIN_USABLE_SHARE) * signal.readings:
+                where = lines_text(sorted(log.lines[signal.unreadable].tolist()))
                 raise LogError(
                     f"{log.source}: the {role} {signal.name!r} has no number in {where}, which is more than "
-                    "half of the log. Check the column, or export the log again."
+                    "half of its readings. Check the column, or export the log again."
                 )
 
 
 def _step_experiment(log: Log, description: StepDescription) -> Experiment:
     roles = {
-        "input": _signals(log, description.inputs),
+        "input": tuple(map(_held, _signals(log, description.inputs))),
         "output": _signals(log, description.outputs),
-        "setpoint": _signals(log, description.setpoints),
+        "setpoint": tuple(map(_held, _signals(log, description.setpoints))),
     }
-    before = {
+    before = {signal.name: signal.before for signal in roles["input"] if signal.before is not None} | {
         find_column(column, roles["input"], f"{log.source}, `input_before`").name: value
         for column, value in description.input_before.items()
     }
     return Experiment(log, description, roles, before)
 
 
-def _feeder_experiment(log: Log, description: FeederDescription) -> Experiment:
-    (weight,) = _signals(log, [description.weight])
-    speeds = _signals(log, [] if description.speed is None else [description.speed])
+def _feeder_experiment(log: Log, keys: FeederDescription) -> Experiment:
+    (weight,) = _signals(log, [keys.weight])
+    unit = unit_of(weight, KILOGRAMS_PER, keys.weight_unit, "weight_unit", log.source)
+    if unit is None:
+        raise DescriptionError(f"{log.source}: the unit of {weight.name!r} is not known. Set `weight_unit`.")
+    in_kg = replace(weight, unit="kg", values=weight.values * KILOGRAMS_PER[unit])
+    speeds = _signals(log, [] if keys.speed is None else [keys.speed])
     return Experiment(
-        log, description, {"weight": (_in_kg(weight, description, log.source),), "speed": speeds}
+        log, keys, {"weight": (in_kg,), "speed": tuple(_in_rpm(_held(each), keys, log) for each in speeds)}
     )
 
 
+def _in_rpm(speed: Signal, keys: FeederDescription, log: Log) -> Signal:
+    factors = {"rpm": 1.0, "rev/s": 60.0, "%": (keys.max_speed_rpm or 0.0) / 100}
+    unit = unit_of(speed, factors, keys.speed_unit, "speed_unit", log.source)
+    factor = factors[unit or ("%" if keys.max_speed_rpm else "rpm")]
+    if not factor:
+        raise DescriptionError(
+            f"{log.source}: {speed.name!r} is in %. Set `max_speed_rpm`, the speed at 100 %."
+        )
+    return replace(speed, unit="rpm", values=speed.values * factor)
+
+
 def _signals(log: Log, columns: Sequence[Column]) -> tuple[Signal, ...]:
-    return tuple(find_column(column, log.signals, log.source) for column in columns)
+    for column in columns:
+        if not matching(column, log.signals) and (other := matching(column, log.other_columns)):
+            cause = "is the time" if other[0].name in log.time_columns else "holds no measured numbers"
+            raise LogError(f"{log.source}: the column {other[0].name!r} {cause}. Check the description.")
+    signals = tuple(find_column(column, log.signals, log.source) for column in columns)
+    for signal in signals:
+        if not signal.readings:
+            raise LogError(f"{log.source}: the column {signal.name!r} is empty. Export the log again.")
+    return signals
 
 
-def _in_kg(weight: Signal, description: FeederDescription, source: str) -> Signal:
-    unit = description.weight_unit or folded(weight.unit or weight.name.rpartition("_")[2])
-    if unit not in KILOGRAMS_PER:
-        raise DescriptionError(f"{source}: the unit of {weight.name!r} is not known. Set `weight_unit`.")
-    return replace(weight, unit="kg", values=weight.values * KILOGRAMS_PER[unit])
+def _held(signal: Signal) -> Signal:
+    """An input keeps its last reading until the next one. An output is never filled in."""
+    if signal.sampled is None:
+        return signal
+    last = np.maximum.accumulate(np.where(signal.sampled, np.arange(len(signal.values)), 0))
+    return replace(signal, values=signal.values[last])

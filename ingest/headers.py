@@ -1,62 +1,96 @@
 """Column headings: their names, their units, and finding the one that the user means."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from difflib import get_close_matches
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from plantfit.schemas.errors import DescriptionError
+from plantfit.schemas.log import Heading
 
-_BRACKETED_UNIT = re.compile(r"(?P<name>.*\S)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]")
+Headed = TypeVar("Headed", bound=Heading)
 
-
-class _Headed(Protocol):
-    @property
-    def name(self) -> str: ...
-    @property
-    def unit(self) -> str | None: ...
-    @property
-    def position(self) -> int: ...
-
-
-Headed = TypeVar("Headed", bound=_Headed)
-
-
-@dataclass(frozen=True)
-class Heading:
-    name: str
-    unit: str | None
-    position: int
+_BRACKETED_UNIT = re.compile(r"(?P<name>.*\S)\s*[(\[（［](?P<unit>[^()\[\]（）［］]{0,40})[)\]）］]")  # noqa: RUF001
+_TIME_WORDS = frozenset(
+    "time timestamp timestring datetime dateandtime date elapsed epoch uptime runtime clock millis seconds "
+    "zeit zeitstempel uhrzeit datum temps heure horodatage tiempo hora fecha tempo ora tijd tid czas cas "
+    "aika время 时间 時間 時刻".split()
+)
+_TIME_NAMES = frozenset({"t", "ts", "xvalue", "sec", "secs", "minutes", "hours"})
 
 
 def split_unit(text: str) -> tuple[str, str | None]:
-    """ "Heater 1 (%)" gives ("Heater 1", "%")."""
-    match = _BRACKETED_UNIT.fullmatch(text.strip())
-    return (match["name"], match["unit"].strip() or None) if match else (text.strip(), None)
+    """A heading such as `Heater 1 (%)` gives the name `Heater 1` and the unit `%`."""
+    text = " ".join(text.split())[:300]
+    match = _BRACKETED_UNIT.fullmatch(text)
+    # An index, as in a PLC's Tank[2], is part of the name.
+    if not match or match["unit"].strip().isdecimal():
+        return text, None
+    return match["name"], match["unit"].strip() or None
 
 
 def folded(text: str) -> str:
-    """Text without the letter case and spaces that do not matter in a name."""
-    return "".join(text.casefold().split())
+    """Text without the letter case, character width and spaces that do not matter in a name."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def find_column(wanted: str | int, columns: Sequence[Headed], source: str) -> Headed:
-    """The column with that name, or at that position from 1."""
+def words_of(name: str) -> list[str]:
+    """The words of a name such as `ElapsedTime_ms`, in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+|%", spaced.casefold())
+
+
+def letters_of(name: str) -> str:
+    return "".join(words_of(name))
+
+
+def is_time_name(name: str) -> bool:
+    words = words_of(name)
+    return letters_of(name) in _TIME_NAMES | _TIME_WORDS or words[:1] == ["t"] or bool(_TIME_WORDS & {*words})
+
+
+def with_unique_names(headings: Sequence[Headed]) -> tuple[Headed, ...]:
+    """A repeated name gets its position, and stays as an alias."""
+    counts = Counter(heading.name for heading in headings)
+    return tuple(
+        replace(each, name=f"{each.name} #{each.position}", aliases=(each.name, *each.aliases))
+        if counts[each.name] > 1
+        else each
+        for each in headings
+    )
+
+
+def matching(wanted: str | int, columns: Sequence[Headed]) -> list[Headed]:
+    """The columns with that name, else with that alias, else at that position from 1."""
     matches: list[Headed] = []
     if isinstance(wanted, str):
         name, unit = split_unit(wanted)
-        matches = [column for column in columns if folded(column.name) == folded(name)]
+        matches = [each for each in columns if folded(each.name) == folded(name)] or [
+            each for each in columns if folded(name) in map(folded, each.aliases)
+        ]
         if len(matches) > 1:
-            matches = [each for each in matches if each.name == name and unit in (None, each.unit)] or matches
+            exact = [each for each in matches if name in (each.name, *each.aliases)] or matches
+            matches = [each for each in exact if unit and folded(unit) == folded(each.unit or "")] or exact
     if not matches and str(wanted).isdecimal():
-        matches = [column for column in columns if column.position == int(wanted)]
+        matches = [each for each in columns if each.position == int(wanted)]
+    return matches
+
+
+def find_column(wanted: str | int, columns: Sequence[Headed], source: str) -> Headed:
+    matches = matching(wanted, columns)
     if len(matches) == 1:
         return matches[0]
     if matches:
         positions = " and ".join(str(column.position) for column in matches)
         raise DescriptionError(f"{source}: columns {positions} are all called {wanted!r}. Give a position.")
-    names = [column.name for column in columns]
-    nearest = get_close_matches(str(wanted), names, n=3)
-    hint = f"Did you mean {' or '.join(map(repr, nearest))}?" if nearest else f"It has {names[:20]}."
+    names = {folded(column.name): column.name for column in columns}
+    key = folded(split_unit(str(wanted))[0])
+    nearest = get_close_matches(key, names, n=3) or [name for name in names if key in name][:3]
+    if nearest:
+        hint = f"Did you mean {' or '.join(repr(names[name]) for name in nearest)}?"
+    else:
+        hint = f"It has {', '.join(map(repr, list(names.values())[:20]))}{', ...' * (len(names) > 20)}."
     raise DescriptionError(f"{source}: there is no column {wanted!r}. {hint}")

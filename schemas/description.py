@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from datetime import datetime
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self, TypeAlias
+from zoneinfo import ZoneInfo
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    NonNegativeInt,
     PositiveInt,
     ValidationError,
     model_validator,
@@ -22,6 +25,31 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
 
 
+def _as_texts(value: object) -> object:
+    return [str(each) for each in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _named_delimiter(value: object) -> object:
+    return {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}.get(str(value), value)
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('there is no such time zone; give a name such as "Europe/Berlin"') from None
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"text".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise ValueError("there is no such text encoding") from None
+    return name
+
+
+Codes: TypeAlias = Annotated[list[str], BeforeValidator(_as_texts)]
 Column: TypeAlias = str | PositiveInt
 Columns: TypeAlias = Annotated[list[Column], BeforeValidator(_as_list)]
 Files: TypeAlias = Annotated[list[str], BeforeValidator(_as_list)]
@@ -58,13 +86,52 @@ class ScrewKeys(_Keys):
 class ReadingKeys(_Keys):
     """How to read a log, whatever it holds."""
 
-    time: Column | None = Field(None, description="The time column. Default: inferred.")
-    time_unit: Literal["ms", "s", "min", "h"] | None = Field(
-        None, description="ms, s, min or h. Default: the header's unit, else s."
+    time: Columns = Field(
+        [], max_length=2, description="The time column, or date and time. Default: inferred."
+    )
+    time_unit: Literal["us", "ms", "s", "min", "h", "d"] | None = Field(
+        None, description="us, ms, s, min, h or d. Default: the header's unit, else s."
     )
     sample_time_s: Positive | None = Field(
         None, description="Seconds per row, where there is no time column."
     )
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = Field(
+        None, description="The zone of local dates, such as Europe/Berlin."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="dmy, mdy or ymd. Default: inferred."
+    )
+    sheet: str | PositiveInt | None = Field(
+        None, description="A workbook's sheet. Default: the one with the log."
+    )
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
+        None, description="The text's encoding, such as cp1250. Default: inferred."
+    )
+    delimiter: Annotated[Literal[",", ";", "\t", "|", " "], BeforeValidator(_named_delimiter)] | None = Field(
+        None, description="comma, semicolon, tab, bar or space. Default: inferred."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark. Default: inferred.")
+    header_line: NonNegativeInt | None = Field(
+        None, description="The line of column names, or 0 for none. Default: inferred."
+    )
+    tag: Column | None = Field(
+        None, description="The column of tag names, in a long table. Default: inferred."
+    )
+    value: Column | None = Field(
+        None, description="The column of values, in a long table. Default: inferred."
+    )
+    good_quality: Codes = Field([], description="A quality flag that means good. Default: inferred.")
+
+    @property
+    def signal_columns(self) -> list[Column]:
+        """The columns that a fit uses."""
+        given = [getattr(self, key, None) for key in ("inputs", "outputs", "setpoints", "weight", "speed")]
+        return [each for value in given if value for each in (value if isinstance(value, list) else [value])]
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The names in the keys, which help to find the right sheet and code page."""
+        return [column for column in (*self.time, *self.signal_columns) if isinstance(column, str)]
 
 
 class _LogKeys(ReadingKeys):
@@ -108,6 +175,10 @@ class FeederDescription(_LogKeys):
     )
     scale: Literal["hopper", "catch"] = Field("hopper", description="hopper (loses weight) or catch (gains).")
     speed: Column | None = Field(None, description="The screw-speed column.")
+    speed_unit: Literal["rpm", "rev/s", "%"] | None = Field(
+        None, description="rpm, rev/s or %. Default: the header's unit, else rpm."
+    )
+    max_speed_rpm: Positive | None = Field(None, description="The speed at 100 % drive, for a speed in %.")
     speed_rpm: Positive | None = Field(None, description="A constant speed, from rest at the first row.")
     hopper_mass_kg: Positive | None = Field(
         None,

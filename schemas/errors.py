@@ -9,6 +9,10 @@ class DescriptionError(PlantfitError, ValueError):
     """A description file, flag or keyword is missing, unknown or contradictory."""
 
 
+class UnknownTimeError(DescriptionError):
+    """Nothing says which column of a log is the time."""
+
+
 class LogError(PlantfitError, ValueError):
     """A log cannot be read, or holds too little usable data."""
 

@@ -1,27 +1,60 @@
 """A tidy log: what `ingest` hands to everything else."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from plantfit.schemas.arrays import Floats, Indices
+from plantfit.schemas.arrays import Flags, Floats, Indices
 
 # The suites in suites/ state the same limits; a test holds them together.
 MIN_ROWS = 10
 MIN_USABLE_SHARE = 0.5
 
+UNTIMED = "unreadable time"
+MALFORMED = "wrong number of fields"
+
 
 @dataclass(frozen=True)
-class Signal:
-    """One column, with NaN where a value is missing. `position` counts from 1."""
+class Heading:
+    """`position` counts from 1. `aliases` are further names, such as those in a second header row."""
 
     name: str
     unit: str | None
     position: int
-    values: Floats = field(repr=False)
+    aliases: tuple[str, ...] = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True)
+class Signal(Heading):
+    """One column or tag, with NaN where there is no value.
+
+    `sampled` flags the rows with a reading, good or bad, where that is not all of them. `before` is an
+    earlier value that the file gives for the first time stamp.
+    """
+
+    values: Floats = field(repr=False, compare=False)
+    sampled: Flags | None = field(default=None, repr=False, compare=False)
+    before: float | None = None
+
+    @property
+    def readings(self) -> int:
+        return len(self.values) if self.sampled is None else int(self.sampled.sum())
+
+    @property
+    def unreadable(self) -> Flags:
+        """The readings that gave no value."""
+        missing = np.isnan(self.values)
+        return np.asarray(missing if self.sampled is None else missing & self.sampled)
+
+    def take(self, rows: Indices | Flags) -> Self:
+        return replace(
+            self, values=self.values[rows], sampled=None if self.sampled is None else self.sampled[rows]
+        )
 
 
 @dataclass(frozen=True)
@@ -41,27 +74,37 @@ class BadRows:
 class Log:
     """Signals on one strictly increasing time axis, in seconds from the first row.
 
-    `lines` holds each row's line in the file, `untimed_lines` the rows dropped for want of a time, and
-    `decisions` what was inferred while reading.
+    `lines` holds each row's line in the file. `decisions` says what was inferred while reading, and `doubts`
+    what was assumed. `started_at` has no zone where none is known.
     """
 
     source: str
-    sha256: str
     time_s: Floats = field(repr=False)
     signals: tuple[Signal, ...]
     lines: Indices = field(repr=False)
     started_at: datetime | None = None
-    untimed_lines: tuple[int, ...] = ()
-    bad_rows: tuple[BadRows, ...] = ()
+    time_columns: tuple[str, ...] = ()
+    other_columns: tuple[Heading, ...] = ()
+    bad_rows: tuple[BadRows, ...] = field(default=(), repr=False)
     decisions: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    simulated: bool = False
 
     def __len__(self) -> int:
         return len(self.time_s)
 
+    @cached_property
+    def untimed_lines(self) -> tuple[int, ...]:
+        """The rows of data that have no place on the time axis."""
+        lost = (bad.lines for bad in self.bad_rows if bad.reason in (UNTIMED, MALFORMED))
+        return tuple(sorted({line for lines in lost for line in lines}))
+
     @property
     def sample_time_s(self) -> float:
-        """The median time between rows."""
-        return float(np.median(np.diff(self.time_s))) if len(self) > 1 else float("nan")
+        """The median time between readings of the signal that has the most."""
+        sampled = max(self.signals, key=lambda signal: signal.readings).sampled
+        time = self.time_s if sampled is None else self.time_s[sampled]
+        return float(np.median(np.diff(time))) if len(time) > 1 else float("nan")
 
     def to_frame(self) -> pd.DataFrame:
         """The signals as columns, indexed by `time_s`."""
@@ -69,9 +112,9 @@ class Log:
         return pd.DataFrame(columns, index=pd.Index(self.time_s, name="time_s"))
 
 
-def lines_text(lines: Sequence[int], most: int = 8) -> str:
-    """For instance "line 7", or "120 rows (lines 3, 4, ...)"."""
+def lines_text(lines: Sequence[int], count: int | None = None) -> str:
+    """For instance "line 7", or "120 rows (lines 3, 4, ...)". `count` is for a list that was cut short."""
     if len(lines) == 1:
         return f"line {lines[0]}"
-    shown = ", ".join(str(line) for line in lines[:most]) + (", ..." if len(lines) > most else "")
-    return f"{len(lines)} rows (lines {shown})"
+    shown = ", ".join(str(line) for line in lines[:8]) + (", ..." if len(lines) > 8 else "")
+    return f"{count or len(lines)} rows (lines {shown})"

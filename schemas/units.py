@@ -1,6 +1,6 @@
 """Factors to SI. plantfit computes in seconds, kilograms and revolutions per second."""
 
-SECONDS_PER = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+SECONDS_PER = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 KILOGRAMS_PER = {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "lb": 0.45359237}
 
 RPM = 1 / 60
@@ -15,4 +15,4 @@ def duration_text(seconds: float) -> str:
         return f"{seconds:.3g} s" if seconds < 10 else f"{seconds:.0f} s"
     if seconds < 7200:
         return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3600:.1f} h"
+    return f"{seconds / 3600:.1f} h" if seconds < 2 * 86400 else f"{seconds / 86400:.1f} days"

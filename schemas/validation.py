@@ -33,20 +33,27 @@ def validate_log(experiment: Experiment) -> tuple[Check, ...]:
     log = experiment.log
     columns = {"time": log.time_s}
     subjects = {"time": {"time": "The time"}}
+    rows = len(log) + len(log.untimed_lines)
+    shares: dict[str, float] = {}
     for role, signals in experiment.roles.items():
         # Users' column names stay out of Great Expectations, which reads some characters as syntax.
         keys = {f"{role}_{index}": signal for index, signal in enumerate(signals)}
-        columns |= {key: signal.values for key, signal in keys.items()}
+        columns |= {
+            key: np.where(signal.unreadable, np.nan, np.nan_to_num(signal.values))
+            for key, signal in keys.items()
+        }
+        shares |= {key: signal.readings / rows for key, signal in keys.items()}
         subjects[role] = {key: f"The {role} {signal.name!r}" for key, signal in keys.items()}
     frame = pd.DataFrame(columns, index=log.lines)
     if log.untimed_lines:
-        frame = pd.concat([frame, pd.DataFrame(np.nan, index=log.untimed_lines, columns=frame.columns)])
-    return _run_suite(f"{experiment.description.kind}_log", frame, subjects, "The log")
+        untimed = pd.DataFrame(0.0, index=log.untimed_lines, columns=frame.columns).assign(time=np.nan)
+        frame = pd.concat([frame, untimed])
+    return _run_suite(f"{experiment.description.kind}_log", frame, subjects, "The log", shares)
 
 
 def validate_table(table: str, rows: pd.DataFrame) -> tuple[Check, ...]:
     """Check parameter rows before they are published. Lines count the rows from 1."""
-    return _run_suite(f"{table}_table", rows.set_axis(range(1, len(rows) + 1)), {}, "The table")
+    return _run_suite(f"{table}_table", rows.set_axis(range(1, len(rows) + 1)), {}, "The table", {})
 
 
 def load_suite(name: str) -> list[dict[str, Any]]:
@@ -57,9 +64,16 @@ def load_suite(name: str) -> list[dict[str, Any]]:
 
 
 def _run_suite(
-    name: str, frame: pd.DataFrame, subjects: Mapping[str, Mapping[str, str]], whole: str
+    name: str,
+    frame: pd.DataFrame,
+    subjects: Mapping[str, Mapping[str, str]],
+    whole: str,
+    shares: Mapping[str, float],
 ) -> tuple[Check, ...]:
-    """An expectation on a column that is named after a role runs once for each signal of that role."""
+    """An expectation on a column that is named after a role runs once for each signal of that role.
+
+    A signal that is sampled in only a share of the rows is judged on those.
+    """
     planned: list[tuple[str, dict[str, Any]]] = []
     for expectation in load_suite(name):
         column = expectation["kwargs"].get("column")
@@ -67,7 +81,10 @@ def _run_suite(
             planned.append((whole, expectation))
             continue
         for key, subject in subjects.get(column, {column: f"`{column}`"}).items():
-            planned.append((subject, {**expectation, "kwargs": {**expectation["kwargs"], "column": key}}))
+            arguments = {**expectation["kwargs"], "column": key}
+            if key in shares and "mostly" in arguments:
+                arguments["mostly"] = 1 - (1 - arguments["mostly"]) * shares[key] - 1e-12
+            planned.append((subject, {**expectation, "kwargs": arguments}))
     outcomes = _evaluate(name, frame, [expectation for _, expectation in planned])
     return tuple(
         Check(subject, expectation["description"], *outcomes[number])

@@ -1,1 +1,1 @@
-"""The commands. Each module lists its own in `COMMANDS`, and imports heavy libraries only when one runs."""
+"""The commands. Each imports heavy libraries only when it runs."""

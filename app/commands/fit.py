@@ -34,8 +34,8 @@ def fit(
         write_atomically(report, experiment_page(result, fitted, held_out))
     rows = to_json_rows(result.to_frame())
     for experiment in (*fitted, *held_out):
-        for bad in experiment.bad_rows:
-            say(f"{experiment.log.source}: dropped, {bad}", stderr=True)
+        for remark in (*(f"dropped, {bad}" for bad in experiment.bad_rows), *experiment.log.doubts):
+            say(f"{experiment.log.source}: {remark}", stderr=True)
     if as_json:
         print_json({"fits": rows})
         return
@@ -61,6 +61,3 @@ def _print_fit(row: dict[str, Any]) -> None:
     for message in row["warning_messages"]:
         say(f"- {message}")
     say()
-
-
-COMMANDS = (fit,)

@@ -88,6 +88,3 @@ def _cells(summary: RunSummary) -> Iterator[tuple[str, ...]]:
                 row["verdict"],
                 str(row["n_bad_rows"] or ""),
             )
-
-
-COMMANDS = (run, demo)

@@ -57,6 +57,3 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         fitted,
         row["fit_id"],
     )
-
-
-COMMANDS = (show,)

@@ -1,0 +1,145 @@
+"""What was read from a log, and a description file to start from."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plantfit.ingest.descriptions import description_path, is_described, load_description, load_reading_keys
+from plantfit.ingest.experiments import join, require_usable
+from plantfit.ingest.reader import read_file
+from plantfit.schemas.description import ReadingKeys
+from plantfit.schemas.errors import PlantfitError, UnknownTimeError
+from plantfit.schemas.log import Log, Signal
+
+_LINES_SHOWN = 100
+
+
+def inspect_log(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Plain values for JSON. A fault in what the description says of the fit is reported, and not raised."""
+    keys, problem = load_reading_keys(path, overrides), None
+    described = None
+    try:
+        described = load_description(path, overrides) if is_described(path) else None
+    except PlantfitError as error:
+        problem = str(error)
+    log, has_time = _read(path, described or keys)
+    roles: dict[str, str] = {}
+    if described:
+        try:
+            experiment = join(log, described)
+            roles = {signal.name: role for role, signals in experiment.roles.items() for signal in signals}
+            require_usable(experiment)
+        except PlantfitError as error:
+            problem = str(error)
+    duration = float(log.time_s[-1])
+    return {
+        "source": log.source,
+        "simulated": log.simulated or bool(described and described.simulated),
+        "rows": len(log),
+        "start": _moment(log.started_at, 0.0) if has_time else None,
+        "end": _moment(log.started_at, duration) if has_time else None,
+        "duration_s": duration if has_time else None,
+        "sample_time_s": _finite(round(log.sample_time_s, 9)) if has_time else None,
+        "time": list(log.time_columns),
+        "columns": [_column(signal) | {"role": roles.get(signal.name)} for signal in log.signals],
+        "other_columns": [each.name for each in log.other_columns if each.name not in log.time_columns],
+        "dropped": [
+            {
+                "reason": bad.reason,
+                "column": bad.column,
+                "count": len(bad.lines),
+                "lines": bad.lines[:_LINES_SHOWN],
+            }
+            for bad in log.bad_rows
+        ],
+        "decisions": list(log.decisions),
+        "doubts": list(log.doubts),
+        "described": described is not None or problem is not None,
+        "problem": problem,
+    }
+
+
+def _read(path: Path, keys: ReadingKeys) -> tuple[Log, bool]:
+    """A log whose time is unknown still has columns to show."""
+    try:
+        return read_file(path, keys), True
+    except UnknownTimeError as error:
+        log = read_file(path, keys.model_copy(update={"sample_time_s": 1.0}))
+        decisions = tuple(each for each in log.decisions if not each.startswith("Rows are"))
+        doubt = str(error).removeprefix(f"{path}: it")
+        return replace(log, decisions=decisions, doubts=(*log.doubts, f"It{doubt}")), False
+
+
+def _moment(origin: datetime | None, seconds: float) -> str | float:
+    if origin is None:
+        return seconds
+    if origin.tzinfo is None:
+        return (origin + timedelta(seconds=seconds)).isoformat()
+    return (origin.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(origin.tzinfo).isoformat()
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _column(signal: Signal) -> dict[str, Any]:
+    values = signal.values[np.isfinite(signal.values)]
+    return {
+        "name": signal.name,
+        "unit": signal.unit,
+        "position": signal.position,
+        "valid": len(values),
+        "missing": int(signal.unreadable.sum()),
+        **{name: float(getattr(values, name)()) if len(values) else None for name in ("mean", "min", "max")},
+    }
+
+
+def starting_description(path: Path, found: Mapping[str, Any], overrides: Mapping[str, Any]) -> str:
+    """TOML from `inspect_log`'s findings. Which signal is the input is left to the user."""
+
+    def text(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
+
+    stated = load_reading_keys(path, overrides).model_dump(exclude_defaults=True)
+    if found["time"] and "time" not in stated and len(found["time"]) == 1:
+        stated["time"] = found["time"][0]
+    keys = {
+        "asset": description_path(path).stem,
+        **({"simulated": True} if found["simulated"] else {}),
+        **stated,
+    }
+    lines = [f"# Save this as {text(description_path(path).name)}, beside the log."]
+    lines += [f"{key} = {text(value)}" for key, value in keys.items()]
+    if found["duration_s"] is None:
+        lines += [
+            "# time = 1             # the time column, by name or position",
+            "# sample_time_s = 1.0  # or this, if there is none",
+        ]
+    lines += ["", "# The signals:"]
+    for column in found["columns"]:
+        unit = f" in {text(column['unit'])}" if column["unit"] else ""
+        span = f", {column['min']:.6g} to {column['max']:.6g}" if column["valid"] else ", empty"
+        lines.append(f"#   {text(column['name'])}{unit}{span}")
+    return "\n".join([*lines, _CHOICES])
+
+
+_CHOICES = """
+# For a step test, fill in these:
+# kind = "step"
+# inputs = [""]
+# outputs = [""]
+# setpoints = [""]     # only if the loop was closed
+
+# For a feeder, fill in these:
+# kind = "feeder"
+# material = ""
+# weight = ""
+# weight_unit = "kg"   # only if the header gives none
+# speed = ""           # a column; or speed_rpm = 50, from rest at the first row
+"""

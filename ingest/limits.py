@@ -1,0 +1,27 @@
+"""The largest logs that are read. docs/input.md states them."""
+
+from plantfit.ingest.notes import Notes
+
+MOST_BYTES = 4 * 2**30
+MOST_ROWS = 50_000_000
+MOST_COLUMNS = 16_384
+MOST_CELLS = 1_000_000_000
+# A workbook is read through Python objects, each far larger than its cell.
+MOST_SHEET_CELLS = 50_000_000
+
+_REMEDY = "Export a shorter period or fewer tags."
+
+
+def require_size(size: int, notes: Notes) -> None:
+    if size > MOST_BYTES:
+        raise notes.unreadable(f"it holds more than {MOST_BYTES / 2**30:g} GB of data, the limit. {_REMEDY}")
+
+
+def require_shape(rows: int, columns: int, notes: Notes, most_cells: int = MOST_CELLS) -> None:
+    for count, limit, noun in (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (rows * columns, most_cells, "cells"),
+    ):
+        if count > limit:
+            raise notes.unreadable(f"it has {count:,} {noun}, and the limit is {limit:,}. {_REMEDY}")

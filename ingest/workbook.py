@@ -1,0 +1,120 @@
+"""Read the sheet of a workbook that holds the log."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+
+import numpy as np
+import pyarrow as pa
+
+from plantfit.ingest import limits
+from plantfit.ingest.headers import folded, matching
+from plantfit.ingest.layout import Row, find_layout
+from plantfit.ingest.notes import Notes
+from plantfit.ingest.table import Table, trimmed
+from plantfit.ingest.text_repair import COMMENT
+from plantfit.ingest.time_columns import time_candidates
+from plantfit.schemas.description import ReadingKeys
+from plantfit.schemas.errors import PlantfitError
+from plantfit.schemas.log import MIN_ROWS
+
+MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HEAD_ROWS = 600
+
+Grid = Sequence[Sequence[object]]
+
+
+def read_workbook(content: bytes, keys: ReadingKeys, notes: Notes) -> Table:
+    grids = _load(content, keys.sheet, notes)
+    found: dict[str, tuple[Table, Notes]] = {}
+    for name, grid in grids.items():
+        own = Notes(f"{notes.source}, sheet {name!r}")
+        try:
+            found[name] = (_table(grid, keys, own), own)
+        except PlantfitError:
+            if len(grids) == 1:
+                raise
+    signs: list[Callable[[Table], object]] = [
+        lambda table: all(matching(name, table.headings) for name in keys.named_columns),
+        lambda table: len(table.lines) >= MIN_ROWS,
+        time_candidates,
+    ]
+    for sign in signs:
+        found = {name: each for name, each in found.items() if sign(each[0])} or found
+    if len(found) != 1:
+        which = f"the sheets {', '.join(map(repr, found))} each hold" if found else "no sheet holds"
+        raise notes.unsettled(f"{which} a table of numbers. Name the log's with `sheet`.")
+    ((name, (table, own)),) = found.items()
+    notes.decisions += [f"The log is on the sheet {name!r}.", *own.decisions]
+    return table
+
+
+def _load(content: bytes, sheet: str | int | None, notes: Notes) -> dict[str, Grid]:
+    from python_calamine import CalamineWorkbook
+
+    _require_within_limits(content, notes)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = book.sheet_names
+        chosen = [name for name in names if sheet is None or folded(name) == folded(str(sheet))]
+        chosen = chosen or [name for number, name in enumerate(names, 1) if str(number) == str(sheet)]
+        grids: dict[str, Grid] = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen
+        }
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        # A panic in the Rust reader is no Exception.
+        raise notes.unreadable(f"this is no workbook that can be read ({error}). Export it as CSV.") from None
+    if not grids:
+        raise notes.unsettled(f"there is no sheet {sheet!r}. It has {', '.join(map(repr, names))}.")
+    return grids
+
+
+def _require_within_limits(content: bytes, notes: Notes) -> None:
+    if not content.startswith(MARKS[0]):
+        return
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.require_size(sum(member.file_size for member in archive.infolist()), notes)
+            tops = [archive.open(name).read(2000) for name in archive.namelist() if "worksheets/" in name]
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, UnicodeError) as error:
+        raise notes.unreadable(f"the workbook is damaged or cut short ({error}). Copy it again.") from None
+    # The reader fills the whole rectangle up to a sheet's last cell.
+    for top in tops:
+        if corner := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', top):
+            columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
+            limits.require_shape(int(corner[2]), columns, notes, limits.MOST_SHEET_CELLS)
+
+
+def _table(grid: Grid, keys: ReadingKeys, notes: Notes) -> Table:
+    top = [[_text(cell, "g") for cell in cells] for cells in grid[: _HEAD_ROWS + (keys.header_line or 0)]]
+    rows = [Row(line, cells, _is_comment(cells[0])) for line, cells in enumerate(top, 1) if any(cells)]
+    layout = find_layout(rows, keys.header_line, notes)
+    lines = [line for line in range(layout.first_line, len(grid) + 1) if not _is_comment(grid[line - 1][0])]
+    columns = zip(*(grid[line - 1] for line in lines), strict=True)
+    return Table(layout.headings, tuple(map(_column, columns)), np.array(lines))
+
+
+def _is_comment(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.match(COMMENT, cell))
+
+
+def _column(cells: Sequence[object]) -> pa.ChunkedArray:
+    if all(cell == "" or type(cell) in (int, float) for cell in cells):
+        numbers = [float(cell) if isinstance(cell, int | float) else None for cell in cells]
+        return pa.chunked_array([numbers], pa.float64())
+    # With an exponent, a number among text cannot be taken for one with grouped thousands.
+    return trimmed(pa.chunked_array([[_text(cell, ".16e") for cell in cells]], pa.string()))
+
+
+def _text(cell: object, number_format: str) -> str:
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else format(cell, number_format)
+    return str(cell).strip()

@@ -1,0 +1,72 @@
+import contextlib
+
+import pytest
+
+from plantfit import PlantfitError
+from plantfit.ingest.descriptions import load_description
+from plantfit.ingest.experiments import read_experiment, require_usable
+from plantfit.schemas.validation import validate_log
+
+
+@pytest.fixture
+def experiment(tmp_path):
+    def experiment(lines, **keys):
+        path = tmp_path / "log.csv"
+        path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+        return read_experiment(path, load_description(path, keys))
+
+    return experiment
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "kg", "rpm"),
+    [
+        ("w (g),n (rpm)", {}, 0.002, 50),
+        ("w [lb],n [rev/s]", {}, 0.90718474, 3000),
+        ("w (KG),n (%)", {"max_speed_rpm": 154}, 2, 77),
+        ("w,n", {"weight_unit": "g"}, 0.002, 50),
+    ],
+)
+def test_weight_and_speed_are_converted(experiment, header, keys, kg, rpm):
+    roles = experiment([f"time,{header}", "0,2,50", "1,2,50"], weight="w", speed="n", **keys).roles
+    assert (roles["weight"][0].values[0], roles["speed"][0].values[0]) == pytest.approx((kg, rpm))
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "message"),
+    [
+        ("w (g),n", {"weight_unit": "kg"}, "in g, but `weight_unit` says kg"),
+        ("w,n", {}, "Set `weight_unit`"),
+        ("w (g),n (%)", {}, "Set `max_speed_rpm`"),
+        ("w (g),n (Hz)", {}, "Set `speed_unit`"),
+        ("w (g),w (g)", {}, "columns 2 and 3"),
+        ("w (g),N1", {"speed": "n_1"}, "Did you mean 'N1'"),
+    ],
+)
+def test_what_is_unclear_names_its_remedy(experiment, header, keys, message):
+    with pytest.raises(PlantfitError, match=message):
+        experiment([f"time,{header}", "0,2,50", "1,2,50"], **{"weight": "w", "speed": "n", **keys})
+
+
+def test_a_step_logged_as_two_rows_at_the_first_time_is_kept(experiment):
+    found = experiment(["time,u,y", "0,10,1", "0,20,1", "1,20,2", "2,20,3"], inputs="u", outputs="y")
+    assert found.input_before == {"u": 10}
+
+
+@pytest.mark.parametrize(
+    ("rows", "cell", "usable"),
+    [
+        (9, lambda row: f"{row},1,2", False),
+        (10, lambda row: f"{row},1,2", True),
+        (40, lambda row: f"{row},1,{'Bad' if row < 20 else 2}", True),
+        (40, lambda row: f"{row},1,{'Bad' if row < 21 else 2}", False),
+        (40, lambda row: f"{row if row % 3 == 0 else '?'},1,2", False),
+        (200, lambda row: f"{row},{'' if row % 50 else 1},{'' if row % 10 else 2}", True),
+        (200, lambda row: f"{row},1,{'' if row % 10 else 'Bad' if row < 120 else 2}", False),
+    ],
+)
+def test_a_quick_fit_and_the_suites_agree_on_what_is_usable(experiment, rows, cell, usable):
+    found = experiment(["time,u,y", *map(cell, range(rows))], inputs="u", outputs="y")
+    assert all(check.passed for check in validate_log(found)) == usable
+    with contextlib.nullcontext() if usable else pytest.raises(PlantfitError):
+        require_usable(found)
