@@ -35,7 +35,7 @@ def to_utf8(content: bytes, stated: str | None, names: Sequence[str], notes: Not
         notes.decide("The text is UTF-8.")
     else:
         _require_text(content[:_HEAD].decode(encoding or "latin-1", "replace"), notes)
-        encoding = encoding or _guess(content, names)
+        encoding = encoding or _guess(content, names, notes)
         notes.decide(f"The text is {encoding.upper().removesuffix('-SIG')}.")
         content = content.decode(encoding, "replace").encode("utf-8", "replace")
     # A logger that loses power leaves zeros, and DOS ends a file with Ctrl-Z.
@@ -68,7 +68,7 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _guess(content: bytes, names: Sequence[str]) -> str:
+def _guess(content: bytes, names: Sequence[str], notes: Notes) -> str:
     first = re.search(rb"[\x80-\xff]", content)
     start = content.rfind(b"\n", 0, first.start()) + 1 if first else 0
     sample = b"\n".join(line for line in content[start : start + _HEAD].splitlines() if not line.isascii())
@@ -86,5 +86,6 @@ def _guess(content: bytes, names: Sequence[str]) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
+    notes.doubt("The code page is a guess. If names look garbled, set `encoding`.")
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"

@@ -61,6 +61,7 @@ def without_repeats(track: Track, notes: Notes) -> Track:
         return track
     lasts = np.flatnonzero(is_last)
     if _stamps_are_coarse(track, is_last):
+        _require_one_series(track, round(len(is_last) / len(lasts)), notes)
         return track.at(_spread(track.seconds, lasts, notes))
     firsts = np.append(0, lasts[:-1] + 1)
     signals, is_used = [], np.zeros(len(is_last), dtype=bool)
@@ -87,6 +88,17 @@ def _stamps_are_coarse(track: Track, is_last: Flags) -> bool:
         return False
     changes = np.diff(track.contents()) != 0
     return bool(changes[~is_last[:-1]].mean() > 0.2 * changes[is_last[:-1]].mean())
+
+
+def _require_one_series(track: Track, per_stamp: int, notes: Notes) -> None:
+    """Rows that take turns between two machines differ far more from the next than from their own kind."""
+    for signal in track.signals:
+        values = np.nan_to_num(signal.values)
+        if np.abs(np.diff(values)).mean() > 4 * np.abs(values[per_stamp:] - values[:-per_stamp]).mean() > 0:
+            raise notes.unsettled(
+                f"{per_stamp} rows share each time, and {signal.name!r} alternates between them. If a column "
+                "tells them apart, name it with `tag`."
+            )
 
 
 def _spread(seconds: Floats, lasts: Indices, notes: Notes) -> Floats:

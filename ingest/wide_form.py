@@ -23,8 +23,8 @@ def wide_tracks(
     signals = {
         signal.position: signal
         for signal in read_numbers(table, [each for each in free if each not in flags], keys.decimal, notes)
-        # A separator at the end of each line leaves a column with no name and no values.
-        if signal.name != f"column {signal.position}" or np.isfinite(signal.values).any()
+        # A separator at the end of each line leaves an empty column, and so does LabVIEW with no time.
+        if signal.name not in (f"column {signal.position}", "X_Value") or np.isfinite(signal.values).any()
     }
     for quality, bad in flags.items():
         for each in flagged_by(quality, list(flags), list(signals.values())):

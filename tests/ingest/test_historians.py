@@ -104,6 +104,13 @@ def test_two_machines_in_one_table_are_not_mixed(read):
     assert log.to_frame()["B w"].tolist() == [row + ord("B") for row in range(9)]
 
 
+def test_machines_that_only_a_number_tells_apart_need_the_key(read):
+    lines = ["time,line,w", *(f"{row},{line},{row + 100 * line}" for row in range(9) for line in (1, 2))]
+    with pytest.raises(plantfit.PlantfitError, match="`tag`"):
+        read(lines)
+    assert read(lines, tag="line").to_frame()["2"].tolist() == [row + 200 for row in range(9)]
+
+
 @pytest.mark.parametrize(
     ("good", "bad", "keys"),
     [("Good", "Bad: Comm Failure", {}), ("192", "24", {}), ("0", "1", {}), ("A", "B", {"good_quality": "A"})],
