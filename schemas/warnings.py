@@ -26,6 +26,9 @@ WARNINGS: dict[str, WarningKind] = {
     ),
     "imprecise": WarningKind("caution", "Repeat with larger or more moves, or fit several logs jointly."),
     "test_too_short": WarningKind("caution", "Let the output settle before the test ends."),
+    "drift_or_slow_response": WarningKind(
+        "caution", "Let the output settle before and after each move, or set `drift` and `at_rest`."
+    ),
     "parameter_at_bound": WarningKind("caution", "Widen the bound, or try another model."),
     "lag_below_sample_time": WarningKind("caution", "Log faster if the lag matters to the controller."),
     "ambiguous_dead_time": WarningKind("caution", "Use moves of uneven length, or bound `theta_s`."),

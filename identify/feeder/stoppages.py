@@ -95,8 +95,10 @@ class FlowWatch:
             earliest, core = max(start - self._window, 0), start + int(np.argmax((due - fed)[start:stop]))
             first = earliest + int(surplus[earliest : core + 1].argmax())
             last = core + int(surplus[core : stop + self._window + 1].argmin())
-            # Less than a window's worth of missing powder is a late start or a pulse.
-            if (expected - self._fed)[first:last].sum() > 0.8 * self._window * due[start:stop].max():
+            # A window's worth of missing powder is a pulse, and after a stop a little more is a late start.
+            from_rest = first and not self.log.turning[self._rows[earliest : core + 1]].all()
+            windows = 2.0 if from_rest and last < len(fed) else 0.8
+            if (expected - self._fed)[first:last].sum() > windows * self._window * due[start:stop].max():
                 short[max(first - margin, 0) : last + margin] = True
         return runs(short)
 

@@ -57,7 +57,7 @@ def find_upsets(log: WeightLog) -> Upsets:
         returns = abs(net) < 4 * float(local_noise[start]) * (1 + (stop - start) / 4) ** 0.5
         if returns or abs(net) < 0.3 * peak:
             kind = "knock"
-        elif feasible[start:stop].all():
+        elif feasible[start:stop].all() or _is_burst(steps[start:stop], brisk[start:stop]):
             continue
         elif log.scale == "hopper" and net < 0 and _is_refill(-net, excess[start:stop], log.weight):
             kind = "refill"
@@ -103,6 +103,11 @@ def _clusters(wild: Flags, excess: Floats) -> list[tuple[int, int]]:
                 start = clusters.pop()[0]
         clusters.append((start, stop))
     return clusters
+
+
+def _is_burst(steps: Floats, brisk: Floats) -> bool:
+    """Powder that falls in lumps shakes the scale, but in all comes no faster than it does elsewhere."""
+    return len(steps) > 2 * _SETTLE_SAMPLES and 0 < steps.sum() < 2 * brisk.sum()
 
 
 def _is_refill(gain: float, excess: Floats, weight: Floats) -> bool:

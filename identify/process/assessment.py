@@ -8,6 +8,7 @@ import numpy as np
 
 from plantfit.identify.estimation.linear import Projection
 from plantfit.identify.estimation.noise import Noise
+from plantfit.identify.estimation.robust import noise_sigma
 from plantfit.identify.estimation.uncertainty import jacobian
 from plantfit.identify.process.disturbance import estimate_noise
 from plantfit.identify.process.problem import Problem, Solution, Structure
@@ -45,6 +46,15 @@ class Assessment:
     @cached_property
     def residual(self) -> Floats:
         return self.problem.output - self.simulated
+
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(float(self.residual @ self.residual) / len(self.residual))
+
+    @cached_property
+    def wander(self) -> float:
+        """The size of the residual without its white noise."""
+        return math.sqrt(max(float(self.residual.var()) - noise_sigma(self.residual) ** 2, 0.0))
 
     @cached_property
     def whitened(self) -> Projection:
@@ -108,6 +118,9 @@ class Assessment:
         if difference < NEGLIGIBLE * np.ptp(self.problem.output) and self.complexity != other.complexity:
             return self.complexity < other.complexity
         if self.criterion >= other.criterion:
+            return False
+        if self.complexity > other.complexity and self.residual.std() > 2 * other.residual.std():
+            # A prediction-error fit can predict one step well with a model that strays when left to run.
             return False
         # A residual that wanders is a few slow swings, which almost any further parameter can absorb. So
         # the curve itself must also improve, by as much as its few independent values demand.

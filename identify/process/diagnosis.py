@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from plantfit.identify.estimation.linear import project
-from plantfit.identify.estimation.robust import noise_sigma
 from plantfit.identify.fit_result import precision_warnings
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.assessment import Assessment
@@ -39,11 +38,10 @@ def diagnose_output(assessed: Assessment) -> Iterator[FitWarning]:
         yield FitWarning("no_response", "Noise and drift explain the output as well as any response does.")
         return
     residual = assessed.residual
-    wander = math.sqrt(max(float(residual.var()) - noise_sigma(residual) ** 2, 0.0))
     if evidence < _CLEAR_RESPONSE:
         yield FitWarning("large_disturbance", "The response barely stands out from noise and drift.")
-    elif assessed.persistence_s and wander > 0.12 * span:
-        yield FitWarning("large_disturbance", f"Unexplained wander is {wander / span:.0%} of the response.")
+    elif assessed.persistence_s and (share := assessed.wander / span) > 0.12:
+        yield FitWarning("large_disturbance", f"Unexplained wander is {share:.0%} of the response.")
     if not looks_white(residual):
         yield from _misfit(assessed, span)
     yield from _disagreement(assessed)
@@ -72,6 +70,16 @@ def diagnose_path(
         yield FitWarning("dead_time_below_sample_time", f"The dead time is shorter than a sample, {sample}.")
     if band := stiction_band(assessed, index):
         yield FitWarning("stiction", f"The output fits better if the input sticks within about ±{band:.2g}.")
+
+
+def diagnose_doubt(best: Assessment, doubted: Assessment | None, index: int) -> Iterator[FitWarning]:
+    """Whether the gain hangs on the assumption of a start at rest and no drift."""
+    paths = [each.structure.paths[index] for each in (best, doubted) if each]
+    if doubted and all(path and not path.model.integrating for path in paths):
+        gain, other = best.solution.gains[index], doubted.solution.gains[index]
+        if abs(other - gain) > 0.1 * abs(gain):
+            finding = f"Drift or an unsettled start would fit better, and make the gain {other:.3g}."
+            yield FitWarning("drift_or_slow_response", finding)
 
 
 def moved_together(problem: Problem, index: int) -> bool:

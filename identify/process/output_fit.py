@@ -11,7 +11,7 @@ from plantfit.identify.events import Event, events_text
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.assessment import Assessment
 from plantfit.identify.process.data import ProcessLog, ProcessOptions
-from plantfit.identify.process.diagnosis import diagnose_output, diagnose_path, moved_together
+from plantfit.identify.process.diagnosis import diagnose_doubt, diagnose_output, diagnose_path, moved_together
 from plantfit.identify.process.families import Family, families_for
 from plantfit.identify.process.feedback import reacts_to_noise
 from plantfit.identify.process.intervals import PathEstimate, estimate_paths, gain_reach
@@ -173,6 +173,7 @@ class OutputFitter:
             if index in estimates:
                 estimate = estimates[index]
                 own = list(diagnose_path(best, index, estimate, family_was_chosen=len(families[index]) > 1))
+                own += diagnose_doubt(best, choice.doubted, index)
             else:
                 estimate, own = _absent_path(best, index)
             if moved_together(best.problem, index):

@@ -38,12 +38,13 @@ def screen(values: Floats) -> Screening:
     span = float(np.ptp(smooth))
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths, levels = np.diff(starts, append=len(values)), values[starts]
-    turns = np.diff(np.sign(np.diff(levels))) != 0
+    # Noise keeps changing a signal's curvature, even on a steep response.
+    turns = np.diff(np.sign(np.diff(levels, 2))) != 0
     inner = lengths[(levels > values.min()) & (levels < values.max())]
     # A sensor that is read faster than it updates repeats every value, and is noisy all the same.
     is_noisy = bool(
         len(inner) > 20
-        and turns.mean() > 0.25
+        and turns.mean() > 0.3
         and noise_sigma(levels) > 1.5 * step
         and np.quantile(inner, 0.98) <= 3 * np.median(inner)
     )

@@ -14,6 +14,7 @@ from plantfit.identify.process.search import Found, search, search_path
 NO_EFFECT = "none"
 _MOST_SWEEPS = 3
 _WORTH_A_SEARCH = 7.0
+_CLOSE = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,11 @@ class Trial:
 
 @dataclass(frozen=True)
 class Choice:
+    """`doubted` fits better by drift or an unknown start, in a test too short to tell those from a lag."""
+
     best: Assessment
     trials: Mapping[int, tuple[Trial, ...]]
+    doubted: Assessment | None = None
 
 
 def choose(problem: Problem, families: Mapping[int, Sequence[Family]], options: ProcessOptions) -> Choice:
@@ -38,8 +42,11 @@ def choose(problem: Problem, families: Mapping[int, Sequence[Family]], options: 
     for start in _with_extras(first.best, plain, options):
         seeded = replace(start, paths=choice.best.structure.paths)
         candidate = _choose_families(problem, seeded, families)
-        if candidate.best.beats(choice.best):
-            choice = candidate
+        if not candidate.best.beats(choice.best):
+            continue
+        if _is_close_but_unsettled(first.best):
+            return replace(first, doubted=candidate.best)
+        choice = candidate
     return choice
 
 
@@ -57,28 +64,46 @@ def _choose_families(problem: Problem, start: Structure, families: Mapping[int, 
         index: path.family if (path := start.paths[index]) else each[0] for index, each in families.items()
     }
     best = assess(problem, search(problem, start, usual))
-    trials: dict[int, tuple[Trial, ...]] = {}
-    # One path at a time, an integrating output would have to pass through a mix of integrators and lags.
-    integrators = {
-        index: each for index in families for each in families[index][1:] if each.name == "integrating"
+    tried: dict[int, dict[str, Assessment]] = {index: {} for index in families}
+    # An integrator can stand in for any misfit of the other paths, so the lags are settled first.
+    lags = {
+        index: [each for each in own if each.name != "integrating"] or own for index, own in families.items()
     }
+    best = _sweep(best, lags, tried)
+    integrators = {index: each for index, own in families.items() for each in own if each not in lags[index]}
+    # One path at a time, an integrating output would have to pass through a mix of integrators and lags.
     if len(integrators) == len(families) > 1:
         other = assess(problem, search(problem, start, integrators))
         best = other if other.beats(best) else best
-    for _ in range(_MOST_SWEEPS if len(families) > 1 else 1):
-        before = best
-        for index, candidates in families.items():
-            tried = {_name(best, index): best}
-            for other in _alternatives(best, index, candidates):
-                tried[_name(other, index)] = other
-                best = other if other.beats(best) else best
-            trials[index] = tuple(
-                Trial(name, each.criterion - best.criterion, float(np.sqrt(np.mean(each.residual**2))))
-                for name, each in tried.items()
-            )
-        if best is before:
-            break
+    best = _sweep(best, {index: [each] for index, each in integrators.items()}, tried)
+    trials = {
+        index: tuple(Trial(name, each.criterion - best.criterion, each.rmse) for name, each in own.items())
+        for index, own in ((index, {**own, _name(best, index): best}) for index, own in tried.items())
+    }
     return Choice(best, trials)
+
+
+def _sweep(
+    best: Assessment, families: Mapping[int, Sequence[Family]], tried: dict[int, dict[str, Assessment]]
+) -> Assessment:
+    """Offer each input in turn its other families, until all have been tried against the same best."""
+    unchanged = 0
+    for index in [*families] * _MOST_SWEEPS:
+        before = tried[index][_name(best, index)] = best
+        for other in _alternatives(best, index, families[index]):
+            tried[index][_name(other, index)] = other
+            best = other if other.beats(best) else best
+        unchanged = unchanged + 1 if best is before else 1
+        if unchanged == len(families):
+            break
+    return best
+
+
+def _is_close_but_unsettled(plain: Assessment) -> bool:
+    problem = plain.problem
+    lags = [path.model for path in plain.structure.active.values() if not path.model.integrating]
+    settling = max((model.theta_s + 4 * model.decay_time_s for model in lags), default=0.0)
+    return settling > _length(problem) and plain.wander < _CLOSE * float(np.ptp(problem.output))
 
 
 def _name(assessed: Assessment, index: int) -> str:
@@ -100,7 +125,7 @@ def _alternatives(best: Assessment, index: int, families: Sequence[Family]) -> I
 def _with_extras(first: Assessment, plain: Structure, options: ProcessOptions) -> Iterator[Structure]:
     """Structures with drift or an unknown start, where these are allowed and might help."""
     problem = first.problem
-    if np.sqrt(np.mean(first.residual**2)) < NEGLIGIBLE * np.ptp(problem.output):
+    if first.rmse < NEGLIGIBLE * np.ptp(problem.output):
         return
     drift = options.drift is None and _drift_is_separable(first)
     free_start = options.at_rest is None and _start_is_separable(first)
