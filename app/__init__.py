@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from plantfit.schemas.errors import PlantfitError
     from plantfit.schemas.log import Log
     from plantfit.store.store import Store
+    from plantfit.tuning import read_scenario, tune
 
     __version__: str
 
@@ -31,6 +32,8 @@ _HOMES = {
     "fit_log": "api",
     "fit_process": "api",
     "read_log": "api",
+    "read_scenario": "tuning",
+    "tune": "tuning",
 }
 
 __all__ = [
@@ -46,6 +49,8 @@ __all__ = [
     "fit_log",
     "fit_process",
     "read_log",
+    "read_scenario",
+    "tune",
 ]
 
 

@@ -6,14 +6,15 @@ from typing import Annotated
 
 import typer
 
-from plantfit.commands import fit, inspect, run, show
+from plantfit.commands import decide, fit, inspect, run, show, tune
 from plantfit.commands.console import complain
 from plantfit.schemas.errors import PlantfitError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run.run, run.demo, fit.fit, inspect.inspect, show.show):
+_COMMANDS = (run.demo, run.run, fit.fit, inspect.inspect, show.show, tune.tune, run.serve)
+for command in (*_COMMANDS, decide.pin, decide.release, decide.withdraw, decide.rebuild):
     app.command()(command)
 
 

@@ -13,7 +13,7 @@ from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.simulated.feeder import FeederNoise, simulate_weight
 from plantfit.identify.simulated.process import random_binary, simulate_outputs
 from plantfit.published import PublishedRun, feeder_runs, plant
-from plantfit.reports.formatting import slug
+from plantfit.reports.names import slug
 from plantfit.schemas.arrays import Floats
 from plantfit.store.files import write_atomically
 

@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 _OWN_KEYS = ("joint_with", "validate_with", "start", "end", "recorded_at")
 
 
+class StillChangingError(LogError):
+    pass
+
+
 @dataclass(frozen=True)
 class Source:
     path: Path
@@ -40,11 +44,12 @@ class Source:
 
 @dataclass(frozen=True)
 class Job:
-    """`version` counts the earlier fits of the same fingerprint."""
+    """`version` counts the earlier fits of the same fingerprint. A run's jobs share one `fitted_at`."""
 
     fitted: tuple[Source, ...]
     held_out: tuple[Source, ...] = ()
     version: int = 0
+    fitted_at: datetime | None = None
 
     @classmethod
     def load(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
@@ -60,7 +65,8 @@ class Job:
 
         joint = [*paths[1:], *(first.path.parent / name for name in keys.joint_with)]
         held_out = [first.path.parent / name for name in keys.validate_with]
-        if len({path.resolve() for path in (first.path, *joint, *held_out)}) <= len(joint) + len(held_out):
+        others = [*joint, *held_out]
+        if others and len({path.resolve() for path in (first.path, *others)}) <= len(others):
             raise LogError(f"{first.path}: the same log is named twice, which would overstate the evidence.")
         return cls((first, *map(companion, joint)), tuple(map(companion, held_out)))
 
@@ -88,16 +94,25 @@ class Job:
     def experiment_id(self) -> str:
         return hashlib.sha256(f"{self.fingerprint}/{self.version}".encode()).hexdigest()[:12]
 
+    @property
+    def attempt(self) -> str:
+        """What must change before a failed job is worth another try."""
+        return f"{self.fingerprint}/{__version__}"
+
+    def attempt_within(self, limit_s: float) -> str:
+        return f"{self.attempt}/{limit_s:g}"
+
     def read(self) -> tuple[list[Experiment], list[Experiment]]:
         """The fitted and the held-out experiments."""
 
         def read(source: Source) -> Experiment:
-            experiment = read_experiment(source.path, source.description)
-            if file_sha256(source.path) != source.sha256:
-                raise LogError(
-                    f"{source.path}: the file changed while it was read. Run again once it is complete."
-                )
-            return experiment
+            try:
+                return read_experiment(source.path, source.description)
+            finally:
+                if file_sha256(source.path) != source.sha256:
+                    raise StillChangingError(
+                        f"{source.path}: the file is still being written. Run again later."
+                    )
 
         return [*map(read, self.fitted)], [*map(read, self.held_out)]
 
@@ -133,7 +148,7 @@ class Job:
             source_sha256="; ".join(source.sha256 for source in self.fitted),
             simulated=any(each.description.simulated or each.log.simulated for each in experiments),
             recorded_at=max((date.replace(tzinfo=date.tzinfo or zone) for date in dates), default=None),
-            fitted_at=datetime.now(UTC),
+            fitted_at=self.fitted_at or datetime.now(UTC),
             plantfit_version=__version__,
             settings=keys.model_dump_json(exclude_none=True),
             n_bad_rows=sum(

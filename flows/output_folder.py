@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from plantfit.store.snapshot import require_known_format
 from plantfit.store.store import Store
 
 
@@ -21,3 +22,20 @@ class OutputFolder:
     @property
     def prefect_home(self) -> Path:
         return self.path / ".prefect"
+
+    @property
+    def serve_lock(self) -> Path:
+        return self.prefect_home / "serve.lock"
+
+    @property
+    def index(self) -> Path:
+        return self.reports / "index.html"
+
+    @property
+    def own_folders(self) -> list[Path]:
+        """These hold no logs, though the folder itself may."""
+        return [self.store.path, self.reports]
+
+    def require_known_format(self) -> None:
+        """Refuse a newer store before anything is started or written."""
+        require_known_format(self.store.path)

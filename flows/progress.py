@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 
-listener: ContextVar[Callable[[int, int], None] | None] = ContextVar("listener", default=None)
+# Called with the stage, the items done and the items in all.
+Listener = Callable[[str, int, int], None]
+
+listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
-def announce(done: int, total: int) -> None:
+def announce(stage: str, done: int, total: int) -> None:
     if show := listener.get():
-        show(done, total)
+        show(stage, done, total)

@@ -1,36 +1,33 @@
 """Run the flow once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+from plantfit.flows.options import RunOptions
 from plantfit.flows.outcome import RunSummary
 from plantfit.flows.output_folder import OutputFolder
-from plantfit.flows.progress import listener
+from plantfit.flows.progress import Listener, listener
 from plantfit.flows.server import prefect_api
 from plantfit.ingest.discovery import LOG_SUFFIXES, find_logs
 from plantfit.schemas.errors import LogError
 
 
 def run_once(
-    paths: Sequence[Path],
-    out: Path,
-    *,
-    workers: int = 1,
-    force: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    paths: Sequence[Path], out: Path, options: RunOptions = RunOptions(), progress: Listener | None = None
 ) -> RunSummary:
-    """`progress` is called with the number of logs done and the number in all."""
     folder = OutputFolder(out.resolve())
-    if not find_logs(paths, skip=[folder.store.path, folder.reports]):
+    if not find_logs(paths, skip=folder.own_folders):
         where = ", ".join(map(str, paths))
         raise LogError(f"{where}: no log was found. Logs end in {', '.join(sorted(LOG_SUFFIXES))}.")
-    with prefect_api(folder.prefect_home):
-        from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
+    folder.require_known_format()
+    with prefect_api(folder.prefect_home / "run"):
+        from prefect.events.worker import EventsWorker
 
         from plantfit.flows.pipeline import identify_logs
 
-        runner: TaskRunner[Any] = ProcessPoolTaskRunner(workers) if workers > 1 else ThreadPoolTaskRunner(1)
         listener.set(progress)
-        flow = identify_logs.with_options(task_runner=runner)
-        return flow([str(path.resolve()) for path in paths], str(folder.path), force)
+        try:
+            return identify_logs([str(path.resolve()) for path in paths], str(folder.path), options)
+        finally:
+            # Events are sent in the background, and must arrive before the server stops.
+            EventsWorker.drain_all(timeout=10)

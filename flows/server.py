@@ -1,5 +1,6 @@
-"""A Prefect server on this machine, for the length of a run."""
+"""A Prefect server on this machine, for the length of a run or of a schedule."""
 
+import contextlib
 import os
 import socket
 import subprocess
@@ -7,7 +8,6 @@ import sys
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock
@@ -21,6 +21,7 @@ _START_TIMEOUT_S = 180
 _DEFAULTS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "DO_NOT_TRACK": "1",
     "GX_ANALYTICS_ENABLED": "false",
     "PREFECT_LOGGING_LEVEL": "CRITICAL",
@@ -28,20 +29,24 @@ _DEFAULTS = {
 }
 
 
-@contextmanager
-def prefect_api(home: Path) -> Iterator[str]:
+@contextlib.contextmanager
+def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[str]:
     """Yield `PREFECT_API_URL` where it is set, and else that of a server of our own.
 
-    Enter before importing prefect. Its temporary server would be started anew by every worker, and loses
-    task history.
+    Enter before importing prefect. Its temporary server runs no schedule, and loses task history.
     """
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    # A plant's proxy must not come between us and our own server.
+    os.environ["no_proxy"] = ",".join(
+        filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), HOST])
+    )
     if url := os.environ.get("PREFECT_API_URL"):
+        _require_reachable(url)
         yield url
         return
     os.environ["PREFECT_HOME"] = str(home)
-    with local_server(home) as url:
+    with local_server(home, ui_port) as url:
         os.environ["PREFECT_API_URL"] = url
         try:
             yield url
@@ -49,63 +54,92 @@ def prefect_api(home: Path) -> Iterator[str]:
             del os.environ["PREFECT_API_URL"]
 
 
-@contextmanager
-def local_server(home: Path) -> Iterator[str]:
-    """Run a server on a free port, with its database and log in `home`, and yield its API's URL."""
+@contextlib.contextmanager
+def local_server(home: Path, ui_port: int | None = None) -> Iterator[str]:
+    """Run a server with its database and log in `home`, and yield its API's URL.
+
+    With a `ui_port`, or 0 for any free one, it has the UI and runs schedules. Without, it only follows one
+    run, and its database holds nothing that is worth keeping.
+    """
     home.mkdir(parents=True, exist_ok=True)
-    port = _free_port()
+    port = _claim(ui_port or 0)
     url = f"http://{HOST}:{port}/api"
-    command = [
-        sys.executable,
-        "-m",
-        "prefect",
-        "server",
-        "start",
+    command = [sys.executable, "-P", "-m", "plantfit.flows.lifeline", "prefect", "server", "start"]
+    command += [
         "--host",
         HOST,
         "--port",
         str(port),
-        "--no-ui",
+        *(["--no-ui", "--no-services"] if ui_port is None else []),
     ]
-    environment = {**_DEFAULTS, **os.environ, "PREFECT_HOME": str(home), "PREFECT_API_URL": url}
+    own = {
+        "PREFECT_HOME": str(home),
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+    }
     log = home / "server.log"
-    server = None
-    try:
+    with contextlib.ExitStack() as running:
         # Two servers must not create one database at once.
         with FileLock(home / "start.lock"), log.open("wb") as output:
-            server = subprocess.Popen(
-                command, env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output
-            )
-            _wait_until_healthy(server, url, log)
+            for is_last_try in (ui_port is not None, True):
+                server = subprocess.Popen(
+                    command,
+                    env={**_DEFAULTS, **os.environ, **own},
+                    stdin=subprocess.PIPE,
+                    stdout=output,
+                    stderr=output,
+                )
+                running.callback(_stop, server)
+                if _becomes_healthy(server, url):
+                    break
+                if is_last_try:
+                    raise FlowError(f"The local Prefect server did not start. Its log is {log}.")
+                # A crash while the database was being made leaves it unusable.
+                for file in home.glob("prefect.db*"):
+                    file.unlink()
         yield url
-    finally:
-        if server:
-            _stop(server)
 
 
-def _free_port() -> int:
+def _claim(port: int) -> int:
     with socket.socket() as probe:
-        probe.bind((HOST, 0))
+        if os.name == "posix":
+            # As the server will, so that connections which are still closing do not count.
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except OSError as error:
+            raise FlowError(
+                f"Port {port} cannot be used: {error.strerror}. Choose another with `--port`."
+            ) from None
         return int(probe.getsockname()[1])
 
 
-def _wait_until_healthy(server: "subprocess.Popen[bytes]", url: str, log: Path) -> None:
+def _require_reachable(url: str) -> None:
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            fault = client.api_healthcheck()
+    except Exception as error:
+        fault = error
+    if fault:
+        raise FlowError(f"No Prefect server answers at {url}: {fault}. Start it, or unset PREFECT_API_URL.")
+
+
+def _becomes_healthy(server: "subprocess.Popen[bytes]", url: str) -> bool:
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     deadline = time.monotonic() + _START_TIMEOUT_S
     while server.poll() is None and time.monotonic() < deadline:
-        try:
+        with contextlib.suppress(OSError):
             direct.open(f"{url}/health", timeout=2).close()
-        except OSError:
-            time.sleep(0.1)
-        else:
-            return
-    raise FlowError(f"The local Prefect server did not start. Its log is {log}.")
+            return True
+        time.sleep(0.1)
+    return False
 
 
 def _stop(server: "subprocess.Popen[bytes]") -> None:
     server.terminate()
-    try:
-        server.wait(20)
-    except subprocess.TimeoutExpired:
-        server.kill()
-        server.wait()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        server.wait(10)
+    server.kill()
+    server.communicate()

@@ -2,7 +2,10 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any, get_args
 
@@ -25,6 +28,10 @@ FOLDER_DEFAULTS = "plantfit.toml"
 # Either key of a pair replaces the other, so that a log can override its folder and a flag its file.
 _ALTERNATIVES = ({"speed", "speed_rpm"}, {"time", "sample_time_s"})
 _TELLING_KEYS = frozenset({"kind", "inputs", "outputs", "weight"})
+
+_folder_reader: ContextVar[Callable[[Path], tuple[tuple[Path, ...], dict[str, Any]]] | None] = ContextVar(
+    "folder_reader", default=None
+)
 
 
 def description_path(log: Path) -> Path:
@@ -58,16 +65,32 @@ def load_reading_keys(log: Path, overrides: Mapping[str, Any] | None = None) -> 
         raise explained(error, origin) from None
 
 
+@contextmanager
+def folders_read_once() -> Iterator[None]:
+    """Within this, each folder's defaults are read once for all its logs."""
+    token = _folder_reader.set(cache(_folder_defaults))
+    try:
+        yield
+    finally:
+        _folder_reader.reset(token)
+
+
+def _folder_defaults(folder: Path) -> tuple[tuple[Path, ...], dict[str, Any]]:
+    """The files that give defaults to a folder, and their merged keys."""
+    folder = folder.resolve()
+    found = tuple(
+        path for each in (*reversed(folder.parents), folder) if (path := each / FOLDER_DEFAULTS).is_file()
+    )
+    return found, reduce(_overlay, map(read_toml, found), {})
+
+
 def _merged_keys(log: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
-    folder_files = [folder / FOLDER_DEFAULTS for folder in reversed(log.resolve().parents)]
-    found = [path for path in folder_files if path.is_file()]
-    defaults: dict[str, Any] = {}
-    for path in found:
-        defaults = _overlay(defaults, _read_toml(path))
+    inherited, defaults = (_folder_reader.get() or _folder_defaults)(log.parent)
+    found = list(inherited)
     own: dict[str, Any] = {}
     if description_path(log).is_file():
         found.append(description_path(log))
-        own = _read_toml(description_path(log))
+        own = read_toml(description_path(log))
     own = _overlay(own, overrides)
 
     kind = kind_of(own) or kind_of(defaults)
@@ -97,7 +120,7 @@ def _overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, An
     return merged
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(marked_encoding(content) or "utf-8")))

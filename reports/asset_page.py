@@ -1,42 +1,102 @@
-"""The page of one asset: its current parameters, and how a feeder's depend on speed."""
+"""The page of one asset: its current parameters and controllers, and their history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-import pandas as pd
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
 
 from plantfit.identify.plots import canvas
-from plantfit.reports.formatting import PARAMETERS
+from plantfit.reports.formatting import PARAMETERS, subject_of
+from plantfit.reports.overview import listed_fits
 from plantfit.reports.rendering import Picture, picture, render
+from plantfit.schemas.tables import FIT_TABLES
+from plantfit.store.current import experiment_times
+from plantfit.store.snapshot import Snapshot
+
+Rows = Sequence[Mapping[str, Any]]
 
 
-def asset_page(asset: str, process: pd.DataFrame, feeder: pd.DataFrame) -> bytes:
-    """From the asset's current rows."""
+def asset_page(asset: str, stored: Snapshot) -> bytes:
+    """`stored` is the asset's part of the store."""
+    fits = {table: listed_fits(stored, table) for table in FIT_TABLES}
+    current = {table: [row for row in rows if row["is_current"]] for table, rows in fits.items()}
+    known = {row["fit_id"] for rows in fits.values() for row in rows}
+    pictures = [
+        *_speed_pictures(current["feeder"]),
+        *(each for table in FIT_TABLES for each in _time_pictures(stored, table)),
+    ]
     return render(
         "asset.html",
         asset=asset,
-        process=process.to_dict("records"),
-        feeder=feeder.to_dict("records"),
-        simulated=bool(process["simulated"].any() or feeder["simulated"].any()),
-        pictures=list(_speed_pictures(feeder)),
+        simulated=any(row["simulated"] for rows in fits.values() for row in rows),
+        controllers=stored.current("controllers").to_pylist(),
+        drift=[row for row in stored.history("drift").to_pylist()[::-1] if row["fit_id"] in known],
+        decisions=stored.history("decisions").to_pylist()[::-1],
+        pictures=pictures,
+        **current,
     )
 
 
-def _speed_pictures(feeder: pd.DataFrame) -> Iterator[Picture]:
-    materials = [(name, runs) for name, runs in feeder.groupby("material", dropna=False) if len(runs) > 1]
-    if not materials:
-        return
-    level = "alpha" if all(runs["alpha"].notna().all() for _, runs in materials) else "feed_factor_g_per_rev"
-    names = [level, "beta", "tau_s", "theta_s"]
-    figure, panels = canvas.stacked([1.25] * len(names))
+def _speed_pictures(feeder: Rows) -> Iterator[Picture]:
+    if materials := _series(feeder, [row["material"] or "" for row in feeder]):
+        has_alpha = all(row["alpha"] is not None for rows in materials.values() for row in rows)
+        figure, panels = _plot(
+            materials,
+            "speed_rpm",
+            ["alpha" if has_alpha else "feed_factor_g_per_rev", "beta", "tau_s", "theta_s"],
+        )
+        canvas.label(panels[-1], x="screw speed (rpm)")
+        caption = "Bars are 95 % intervals. Parameters are taken as linear between runs, and unknown beyond."
+        yield picture("Parameters against speed", caption, figure)
+
+
+def _time_pictures(stored: Snapshot, table: str) -> Iterator[Picture]:
+    history = stored.history(table).to_pylist()
+    rows = [
+        {**row, "when": dates.date2num(time)}  # type: ignore[no-untyped-call]
+        for row, time in zip(history, experiment_times(history), strict=True)
+        if row["verdict"] != "rejected" and stored.standings.get(row["fit_id"]) != "withdrawn"
+    ]
+    rows.sort(key=lambda row: row["when"])
+    names = (
+        ["gain", "tau_s", "theta_s"]
+        if table == "process"
+        else ["feed_factor_g_per_rev", "beta", "tau_s", "theta_s"]
+    )
+    for subject, own in _series(rows, [*map(subject_of, rows)]).items():
+        figure, panels = _plot({subject: own}, "when", names)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+        panels[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        if own[-1]["when"] - own[0]["when"] < 0.01:
+            panels[-1].set_xlim(own[0]["when"] - 0.01, own[-1]["when"] + 0.01)
+        caption = (
+            "Bars are 95 % intervals. Each fit stands where its log was recorded, or else first seen, in UTC."
+        )
+        yield picture(f"Over time: {subject}", caption, figure)
+
+
+def _series(rows: Rows, labels: Sequence[str]) -> dict[str, Rows]:
+    """The groups that have more than one row."""
+    groups: dict[str, list[Mapping[str, Any]]] = {}
+    for label, row in zip(labels, rows, strict=True):
+        groups.setdefault(label, []).append(row)
+    return {label: own for label, own in groups.items() if len(own) > 1}
+
+
+def _plot(series: Mapping[str, Rows], along: str, names: Sequence[str]) -> tuple[Any, list[Axes]]:
+    figure, panels = canvas.stacked([1.2] * len(names))
     for panel, name in zip(panels, names, strict=True):
-        for material, runs in materials:
-            reach = [runs[name] - runs[f"{name}_low"], runs[f"{name}_high"] - runs[name]]
-            panel.errorbar(
-                runs["speed_rpm"], runs[name], reach, marker="o", markersize=4, capsize=2, label=str(material)
+        for label, rows in series.items():
+            x, value, low, high = (
+                np.array([row[column] for row in rows], dtype=float)
+                for column in (along, name, f"{name}_low", f"{name}_high")
             )
+            reach = np.abs([value - low, high - value])
+            panel.errorbar(x, value, reach, marker="o", markersize=4, capsize=2, linewidth=1, label=label)
         symbol, _, unit = PARAMETERS[name]
         canvas.label(panel, y=f"{symbol} ({unit})" if unit else symbol)
-    canvas.label(panels[-1], x="screw speed (rpm)")
-    canvas.side_legend(figure, panels[0])
-    caption = "Bars are 95 % intervals. Parameters are taken as linear between runs, and unknown beyond."
-    yield picture("Parameters against speed", caption, figure)
+    if along == "speed_rpm":
+        canvas.side_legend(figure, panels[0])
+    return figure, panels

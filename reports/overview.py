@@ -1,51 +1,49 @@
-"""The pages that are made from the store alone: the index, and one for each asset."""
+"""The index of all experiments."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from pathlib import Path
+from typing import Any
 
-from plantfit.reports.rendering import asset_page_name, render
+from plantfit.reports.rendering import render
+from plantfit.schemas.tables import FIT_TABLES
 from plantfit.schemas.warnings import VERDICTS
 from plantfit.store.failures import Failure
-from plantfit.store.files import write_atomically
-from plantfit.store.store import Store
-
-_FIT_TABLES = ("process", "feeder")
+from plantfit.store.snapshot import Snapshot
 
 
-def write_overview(
-    store: Store, folder: Path, failures: Sequence[Failure], changed_assets: Collection[str]
-) -> Path:
-    """Write the index, and the page of each asset that changed or has none. Returns the index."""
-    history = {table: store.history(table) for table in _FIT_TABLES}
-    current = {table: store.current(table) for table in _FIT_TABLES}
-    assets = sorted({asset for rows in history.values() for asset in rows["asset"]})
-    for asset in assets:
-        page = folder / asset_page_name(asset)
-        if asset in changed_assets or not page.exists():
-            from plantfit.reports.asset_page import asset_page
-
-            write_atomically(
-                page, asset_page(asset, *(rows[rows["asset"] == asset] for rows in current.values()))
-            )
-
-    listed = {
-        table: rows.assign(is_current=rows["fit_id"].isin(current[table]["fit_id"]))
-        .sort_values(["asset", *subject, "fitted_at"], ascending=[True, True, True, False])
-        .to_dict("records")
-        for (table, rows), subject in zip(
-            history.items(), (("output", "input"), ("material", "speed_rpm")), strict=True
-        )
-    }
+def index_page(stored: Snapshot, failures: Sequence[Failure]) -> bytes:
+    listed = {table: listed_fits(stored, table) for table in FIT_TABLES}
     verdicts = [row["verdict"] for rows in listed.values() for row in rows]
-    index = folder / "index.html"
-    page_bytes = render(
+    # Drift is news until a later fit of the same thing has taken over.
+    latest = {
+        _subject(row): row["fit_id"]
+        for rows in listed.values()
+        for row in reversed(rows)
+        if row["verdict"] != "rejected"
+    }
+    recent = set(latest.values()) - {name for name, each in stored.standings.items() if each == "withdrawn"}
+    return render(
         "index.html",
-        assets=assets,
+        assets=stored.assets,
         failures=failures,
+        drift=[row for row in stored.history("drift").to_pylist() if row["fit_id"] in recent],
         counts={verdict: verdicts.count(verdict) for verdict in VERDICTS},
         written_at=datetime.now(UTC),
         **listed,
     )
-    write_atomically(index, page_bytes)
-    return index
+
+
+def listed_fits(stored: Snapshot, table: str) -> list[dict[str, Any]]:
+    """By subject, the latest first, each with `is_current` and its `standing`."""
+    current = set(stored.current(table)["fit_id"].to_pylist())
+    rows = [
+        {**row, "is_current": row["fit_id"] in current, "standing": stored.standings.get(row["fit_id"])}
+        for row in reversed(stored.history(table).to_pylist())
+    ]
+    return sorted(rows, key=_subject)
+
+
+def _subject(row: dict[str, Any]) -> tuple[Any, ...]:
+    return *(row.get(name) or "" for name in ("asset", "output", "input", "material")), row.get(
+        "speed_rpm"
+    ) or 0.0

@@ -1,16 +1,18 @@
 """Turn templates and figures into one self-contained page."""
 
 import base64
-import hashlib
 import io
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from plantfit.reports import formatting
+from plantfit.reports.names import asset_page_name, experiment_page_name, tuning_page_name
 from plantfit.schemas.version import __version__
 from plantfit.schemas.warnings import WARNINGS
 
@@ -36,15 +38,6 @@ def picture(title: str, caption: str, figure: "Figure") -> Picture:
     return Picture(title, caption, "data:image/png;base64," + base64.b64encode(image.getvalue()).decode())
 
 
-def experiment_page_name(asset: str, experiment_id: str) -> str:
-    """The page's path below the reports folder."""
-    return f"experiments/{formatting.slug(asset)}-{formatting.slug(experiment_id)}.html"
-
-
-def asset_page_name(asset: str) -> str:
-    return f"assets/{formatting.slug(asset)}-{hashlib.sha256(asset.encode()).hexdigest()[:8]}.html"
-
-
 def render(template: str, **values: Any) -> bytes:
     return _environment().get_template(template).render(**values).encode("utf-8", "replace")
 
@@ -64,11 +57,17 @@ def _environment() -> Environment:
         "parameters_text": formatting.parameters_text,
         "interval": formatting.interval_text,
         "subject": formatting.subject_of,
+        "controller_subject": formatting.controller_subject,
+        "controller_cell": formatting.controller_cell,
+        "controller_text": formatting.controller_text,
+        "polynomial": formatting.polynomial_text,
+        "with_code": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))),
+        "tuning_page": tuning_page_name,
         "file_names": formatting.file_names,
         "severity": lambda code: WARNINGS[code].severity if code in WARNINGS else "note",
         "asset_page": asset_page_name,
         "experiment_page": lambda row: experiment_page_name(row["asset"], row["experiment_id"]),
     }
     environment.tests["given"] = formatting.is_given
-    environment.globals["version"] = __version__
+    environment.globals |= {"version": __version__, "controller_facts": formatting.CONTROLLER_FACTS}
     return environment

@@ -21,6 +21,14 @@ class ExtrapolationError(PlantfitError, ValueError):
     """A model was asked for a point outside the range that it was fitted on."""
 
 
+class DesignError(PlantfitError, ValueError):
+    """No sound controller follows from these models and settings."""
+
+
+class ControllerWarning(UserWarning):
+    """A running controller could not do its usual work, and made a safe move."""
+
+
 class StoreError(PlantfitError):
     """The parameter store cannot be read or written."""
 

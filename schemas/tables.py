@@ -1,7 +1,7 @@
 """The columns of the parameter tables. Changing them changes the store's format."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -90,7 +90,60 @@ FEEDER = _fit_table(
     },
 )
 
-TABLES: dict[str, pa.Schema] = {"process": PROCESS, "feeder": FEEDER}
+CONTROLLERS = pa.schema(
+    {
+        **dict.fromkeys(("controller_id", "asset", "controller", "input", "output", "material"), TEXT),
+        **dict.fromkeys(("kc", "ti_s", "ti_min", "ki_per_s", "ki_per_min"), NUMBER),
+        **dict.fromkeys(("action", "rule"), TEXT),
+        **dict.fromkeys(("tau_c_s", "rga", "sample_time_s"), NUMBER),
+        **dict.fromkeys(("horizon", "moves"), COUNT),
+        **dict.fromkeys(("output_weights", "move_weights", "input_weights"), NUMBERS),
+        **_with_intervals("ms"),
+        **dict.fromkeys(("gain_margin", "phase_margin_deg", "delay_margin_s"), NUMBER),
+        **dict.fromkeys(("ms_dead_time_error", "stable_share"), NUMBER),
+        **dict.fromkeys(("iae", "itae", "overshoot_pct", "settling_s", "effort", "violation_s"), NUMBER),
+        "verdict": TEXT,
+        "warning_messages": TEXTS,
+        "settings": TEXT,
+        "fit_ids": TEXTS,
+        "simulated": pa.bool_(),
+        "tuned_at": MOMENT,
+        "plantfit_version": TEXT,
+        "format_version": COUNT,
+    }
+)
+
+# A person's ruling on a fit: `pin`, `release` or `withdraw`.
+DECISIONS = pa.schema(
+    {
+        **dict.fromkeys(("decision_id", "action", "fit_id", "asset", "reason", "author"), TEXT),
+        "decided_at": MOMENT,
+        "format_version": COUNT,
+    }
+)
+
+# One parameter of a fit that differs from the fit that was current before it.
+DRIFT = pa.schema(
+    {
+        **dict.fromkeys(("drift_id", "asset", "fit_id", "previous_fit_id", "parameter"), TEXT),
+        **dict.fromkeys(("previous", "value", "change_pct"), NUMBER),
+        "controller_id": TEXT,
+        **dict.fromkeys(("ms_before", "ms_now"), NUMBER),
+        "message": TEXT,
+        "found_at": MOMENT,
+        "format_version": COUNT,
+    }
+)
+
+# Each table's first column is its rows' id.
+TABLES: dict[str, pa.Schema] = {
+    "process": PROCESS,
+    "feeder": FEEDER,
+    "controllers": CONTROLLERS,
+    "decisions": DECISIONS,
+    "drift": DRIFT,
+}
+FIT_TABLES = ("process", "feeder")
 
 
 def to_arrow(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
@@ -113,6 +166,11 @@ def to_frame(rows: pa.Table) -> pd.DataFrame:
         if pa.types.is_list(column.type):
             frame[column.name] = pd.Series(rows[column.name].to_pylist(), dtype=object)
     return frame
+
+
+def as_json_rows(table: str, rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Rows with all of a table's columns, as `to_json_rows` gives them."""
+    return to_json_rows(to_frame(to_arrow(table, rows))) if rows else []
 
 
 def to_json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,27 +1,41 @@
-"""The logs that could not be fitted, kept so that the index still lists them after later runs."""
+"""The logs that could not be fitted, kept so that the index lists them and later runs leave them alone."""
 
 import json
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from plantfit.store.files import write_atomically
+from plantfit.store.store import Store
 
 
 @dataclass(frozen=True)
 class Failure:
+    """While a log's `attempt` stays the same, it would fail again. Without one, it is tried in every run."""
+
     source: str
     cause: str
+    attempt: str | None = None
 
 
-def update_failures(store: Path, tried: Collection[str], failures: Iterable[Failure]) -> list[Failure]:
-    """Replace what is known of the logs just tried, and forget logs that are gone. Returns all failures."""
-    path = store / "failures.json"
-    with FileLock(store / ".lock"):
-        earlier = [Failure(**each) for each in json.loads(path.read_bytes())] if path.exists() else []
+def read_failures(store: Store) -> list[Failure]:
+    try:
+        listed = json.loads((store.path / "failures.json").read_bytes())
+        return [Failure(each["source"], each["cause"], each.get("attempt")) for each in listed]
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        # The logs are simply tried again.
+        return []
+
+
+def update_failures(store: Store, tried: Collection[str], failures: Iterable[Failure]) -> list[Failure]:
+    """Replace what is known of the logs just tried, and forget logs that are gone. Returns what is new."""
+    with store.writing():
+        earlier = read_failures(store)
         standing = [each for each in earlier if each.source not in tried and Path(each.source).exists()]
         known = sorted([*standing, *failures], key=lambda failure: failure.source)
-        write_atomically(path, json.dumps([asdict(each) for each in known], indent=1).encode())
-    return known
+        if known != earlier:
+            write_atomically(
+                store.path / "failures.json", json.dumps([*map(asdict, known)], indent=1).encode()
+            )
+    before = set(earlier)
+    return [each for each in known if each not in before]

@@ -1,11 +1,15 @@
 """Write files so that a reader sees all of one or none of it."""
 
+import contextlib
 import os
+import time
 import uuid
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+_REPLACE_TRIES = 20
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -17,12 +21,37 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+    # The new name must outlast a power cut too. Windows cannot open a folder, and needs no such step.
+    with contextlib.suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
     buffer = pa.BufferOutputStream()
     pq.write_table(rows, buffer)
     write_atomically(path, buffer.getvalue().to_pybytes())
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those that a killed writer left. Call it only while no other can be writing."""
+    for draft in folder.glob("**/.*.tmp"):
+        draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    # On Windows this fails while a reader has the file open.
+    for _ in range(_REPLACE_TRIES):
+        with contextlib.suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(0.1)
+    draft.replace(path)

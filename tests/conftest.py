@@ -23,5 +23,5 @@ settings.load_profile("seeded")
 def prefect_env(tmp_path_factory):
     """Variables that point a command at one shared server, which saves each run from starting its own."""
     home = tmp_path_factory.mktemp("prefect")
-    with local_server(home) as url:
+    with local_server(home, ui_port=0) as url:
         yield {"PREFECT_API_URL": url, "PREFECT_HOME": str(home)}

@@ -12,7 +12,7 @@ MAY_IMPORT = {
     "ingest": ("schemas",),
     "identify": ("schemas",),
     "store": ("schemas",),
-    "design": ("schemas", "identify.models", "identify.compiled"),
+    "design": ("schemas", "identify.models", "identify.compiled", "identify.plots"),
     "reports": BELOW_REPORTS,
     "flows": (*BELOW_REPORTS, "reports"),
 }

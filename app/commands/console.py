@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder of the store and the reports.")]
+Asset = Annotated[str | None, typer.Option("--asset", metavar="A", help="The asset.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 DEFAULT_OUT = Path("out")
 

@@ -1,5 +1,6 @@
-"""`plantfit run` and `plantfit demo`."""
+"""`plantfit run`, `demo` and `serve`."""
 
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -7,38 +8,56 @@ from typing import Annotated
 import typer
 
 from plantfit.commands.console import DEFAULT_OUT, Json, Out, complain, console, print_json, print_table, say
+from plantfit.flows.options import RunOptions
 from plantfit.flows.outcome import RunSummary
+from plantfit.schemas.errors import FlowError
 
+Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Logs, or folders to search.")]
 Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Processes that fit logs.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster instead.")]
+TimeLimit = Annotated[
+    float, typer.Option(min=0.001, max=1e6, metavar="S", help="Seconds that one log may take.")
+]
+Drift = Annotated[float, typer.Option(min=0, metavar="PCT", help="The least change of gain that is drift.")]
+_SETTLE = "Seconds that a file must have been left alone."
+
+_STAGES = {"fit": "Fitting", "tune": "Tuning", "report": "Writing pages"}
 
 
 def run(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Logs, or folders to search.")],
+    paths: Paths,
     out: Out = DEFAULT_OUT,
     workers: Workers = 1,
     force: Annotated[bool, typer.Option("--force", help="Fit unchanged logs too, as new versions.")] = False,
+    dask: Dask = None,
+    time_limit: TimeLimit = RunOptions.time_limit_s,
+    settle: Annotated[float, typer.Option(min=0, metavar="S", help=_SETTLE)] = 0.0,
+    drift_threshold: Drift = RunOptions.drift_pct,
     as_json: Json = False,
 ) -> None:
-    """Ingest, validate, fit, publish and report the new and changed logs."""
+    """Ingest, validate, fit, publish, tune and report the new and changed logs."""
     from rich.progress import MofNCompleteColumn, Progress
 
     from plantfit.flows.run import run_once
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    options = RunOptions(workers, force, dask, time_limit, settle, drift_threshold)
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console(stderr=True)) as bar:
         task = bar.add_task("Starting Prefect", total=None)
         summary = run_once(
             paths,
             out,
-            workers=workers,
-            force=force,
-            progress=lambda done, total: bar.update(task, description="Fitting", completed=done, total=total),
+            options,
+            lambda stage, done, total: bar.update(
+                task, description=_STAGES[stage], completed=done, total=total
+            ),
         )
         bar.update(task, description="Done", completed=len(summary.outcomes), total=len(summary.outcomes))
     _print_summary(summary, as_json=as_json)
     raise typer.Exit(summary.exit_status)
 
 
-def demo(out: Out = DEFAULT_OUT, workers: Workers = 1, as_json: Json = False) -> None:
+def demo(out: Out = DEFAULT_OUT, workers: Workers = 2, as_json: Json = False) -> None:
     """Write simulated example logs, and run the flow on them."""
     from plantfit.examples import write_demo_logs
 
@@ -48,8 +67,42 @@ def demo(out: Out = DEFAULT_OUT, workers: Workers = 1, as_json: Json = False) ->
     run([folder], out, workers, as_json=as_json)
 
 
+def serve(
+    paths: Paths,
+    out: Out = DEFAULT_OUT,
+    every: Annotated[str | None, typer.Option(metavar="15m", help="The interval, in s, m, h or d.")] = None,
+    cron: Annotated[str | None, typer.Option(metavar="EXPR", help="Or a cron expression, in UTC.")] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The port of Prefect's UI.")
+    ] = 4200,
+    workers: Workers = 1,
+    dask: Dask = None,
+    time_limit: TimeLimit = RunOptions.time_limit_s,
+    settle: Annotated[
+        float | None,
+        typer.Option(min=0, metavar="S", help=f"{_SETTLE} Default: half the interval, at most 60."),
+    ] = None,
+    drift_threshold: Drift = RunOptions.drift_pct,
+) -> None:
+    """Run the flow now and then on a schedule, with Prefect's UI on 127.0.0.1, until Ctrl-C."""
+    from plantfit.flows.schedule import interval_s, serve_logs
+
+    if (every is None) == (cron is None):
+        raise FlowError('Give one schedule: `--every 15m`, or `--cron "0 6 * * *"`.')
+    when = interval_s(every) if every is not None else str(cron)
+    if settle is None:
+        settle = 30.0 if isinstance(when, str) else min(when / 2, 60.0)
+    options = RunOptions(workers, False, dask, time_limit, settle, drift_threshold)
+
+    def announce(url: str) -> None:
+        say(f"Serving {f'every {every}' if every else f'at {cron} (UTC)'}. Ctrl-C stops.", stderr=True)
+        say(f"Prefect: {url}\nReports: {out.resolve() / 'reports' / 'index.html'}", stderr=True)
+
+    serve_logs(paths, out, options, when, port, announce)
+
+
 def _print_summary(summary: RunSummary, *, as_json: bool) -> None:
-    from plantfit.schemas.tables import to_arrow, to_frame, to_json_rows
+    from plantfit.schemas.tables import as_json_rows
 
     if as_json:
         logs = [
@@ -57,29 +110,35 @@ def _print_summary(summary: RunSummary, *, as_json: bool) -> None:
                 "source": each.source,
                 "status": each.status,
                 "cause": each.cause,
-                "fits": to_json_rows(to_frame(to_arrow(each.table, each.rows))) if each.table else [],
+                "fits": as_json_rows(each.table or "", each.rows),
             }
             for each in summary.outcomes
         ]
-        print_json({"logs": logs, "store": str(summary.store), "index": str(summary.index)})
+        added = {
+            "controllers": as_json_rows("controllers", summary.controllers),
+            "drift": as_json_rows("drift", summary.drift),
+        }
+        print_json({"logs": logs, **added, "store": str(summary.store), "index": str(summary.index)})
     else:
         if cells := list(_cells(summary)):
             print_table(("log", "of", "parameters", "verdict", "bad rows"), cells)
-        say(", ".join(f"{summary.count(status)} {status}" for status in ("fitted", "unchanged", "failed")))
-        say(f"Store:   {summary.store}\nReports: {summary.index}")
-    for outcome in summary.outcomes:
-        if outcome.cause:
-            complain(outcome.cause)
+        for row in summary.drift:
+            say(f"Drift: {row['message']}")
+        tuned = f"; {len(summary.controllers)} controller settings published" if summary.controllers else ""
+        say(f"{summary.counts_text}{tuned}\nStore:   {summary.store}\nReports: {summary.index}")
+    for cause in (*(outcome.cause for outcome in summary.outcomes), *summary.problems):
+        if cause:
+            complain(cause)
 
 
 def _cells(summary: RunSummary) -> Iterator[tuple[str, ...]]:
     from plantfit.reports.formatting import parameters_text, subject_of
 
     for outcome in summary.outcomes:
-        name = Path(outcome.source).name
         if outcome.cause:
-            yield name, "", "", "failed", ""
+            yield Path(outcome.source).name, "", "", "failed", ""
         for row in outcome.rows:
+            name = Path(outcome.source).name
             origin = " (simulated)" if row["simulated"] and "simulated" not in name else ""
             yield (
                 name + origin,

@@ -89,7 +89,9 @@ def _solve(problem: FeederProblem) -> FeederSolution:
     )
     if problem.options.at_rest is None and could_be_running:
         running = refine(*_fit_between_stoppages(replace(problem, running=True)))
-        if score_of(_traces(running)).mse < score_of(_traces(solution)).mse:
+        as_running, from_rest = score_of(_traces(running)), score_of(_traces(solution))
+        # A fit as running can pass a true start-up off as a stoppage.
+        if as_running.mse < from_rest.mse and as_running.count >= 0.98 * from_rest.count:
             return running
     return solution
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -99,6 +99,17 @@ class TransferFunction:
         if self.integrating:
             return np.array([1.0, 0.0])
         return np.trim_zeros(np.array([self.lag_product_s2, self.lag_sum_s, 1.0]), "f")
+
+    def scaled(self, gain: float = 1.0, lag: float = 1.0, dead_time: float = 1.0) -> Self:
+        """With the gain, all lags and the lead, and the dead time multiplied by these factors."""
+        return replace(
+            self,
+            gain=self.gain * gain,
+            lag_sum_s=self.lag_sum_s * lag,
+            lag_product_s2=self.lag_product_s2 * lag**2,
+            lead_s=self.lead_s * lag,
+            theta_s=self.theta_s * dead_time,
+        )
 
     def frequency_response(self, omega: ArrayLike) -> NDArray[np.complex128]:
         """The response at `omega` in rad/s, with the exact dead time."""

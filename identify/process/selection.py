@@ -15,6 +15,7 @@ NO_EFFECT = "none"
 _MOST_SWEEPS = 3
 _WORTH_A_SEARCH = 7.0
 _CLOSE = 0.02
+_FAR_BETTER = 0.8
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def _sweep(
     unchanged = 0
     for index in [*families] * _MOST_SWEEPS:
         before = tried[index][_name(best, index)] = best
-        for other in _alternatives(best, index, families[index]):
+        for other in _alternatives(best, index, families):
             tried[index][_name(other, index)] = other
             best = other if other.beats(best) else best
         unchanged = unchanged + 1 if best is before else 1
@@ -111,11 +112,25 @@ def _name(assessed: Assessment, index: int) -> str:
     return path.family.name if path else NO_EFFECT
 
 
-def _alternatives(best: Assessment, index: int, families: Sequence[Family]) -> Iterator[Assessment]:
+def _alternatives(
+    best: Assessment, index: int, families: Mapping[int, Sequence[Family]]
+) -> Iterator[Assessment]:
     problem, structure = best.problem, best.structure
-    for family in families:
+    for family in families[index]:
         if family.name != _name(best, index):
             found = search_path(problem, structure, index, family)
+            # The other paths may have bent to make up for this one's misfit.
+            for other in (
+                families.keys() - {index} if found.solution.cost < _FAR_BETTER * best.solution.cost else ()
+            ):
+                present = found.solution.structure
+                usual = path.family if (path := present.paths[other]) else families[other][0]
+                again = search_path(problem, present, other, usual).solution
+                found = (
+                    replace(found, solution=again)
+                    if again.cost < _FAR_BETTER * found.solution.cost
+                    else found
+                )
             yield assess(problem, replace(found, rivals={**best.found.rivals, **found.rivals}))
     low, high = problem.gain_limits(index)
     if structure.paths[index] and len(structure.active) > 1 and low <= 0 <= high:

@@ -1,0 +1,1 @@
+"""What a linear model says about its control: pairing, reduction, decoupling and margins."""

@@ -1,0 +1,155 @@
+"""Nonlinear model predictive control of a feeder's rate by its screw speed (Bascone et al., Eq. 12)."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plantfit.design.controllers.controller import Controller, Limits, NoMoveError
+from plantfit.design.plants import feeder_flow
+from plantfit.design.plants.feeder import SPEED, FeederPlant
+from plantfit.design.plants.feeder_flow import FlowTable
+from plantfit.identify.compiled import compiled
+from plantfit.schemas.arrays import Floats
+from plantfit.schemas.errors import DesignError
+from plantfit.schemas.scenario import Scenario
+
+# The share of the model's latest error that corrects its predictions. Less than 1 damps measurement noise.
+_BIAS_FILTER = 0.6
+_STARTS = 12
+
+
+@dataclass(frozen=True)
+class NmpcSettings:
+    """Weights multiply squares in kg/h and rpm. The defaults are the published ones, for mannitol."""
+
+    sample_time_s: float = 30.0
+    horizon: int = 5
+    moves: int = 2
+    output_weight: float = 1.0
+    move_weight: float = 5.3e-3
+    input_weight: float = 6e-4
+
+
+class NMPC(Controller):
+    """The speed stays within the fitted speeds. Pass the scale's reading with `inform(hopper_mass_kg=...)`.
+
+    The nominal speed in the cost is the one that the corrected model needs, so no steady offset is left.
+    """
+
+    def __init__(
+        self,
+        model: FeederPlant,
+        settings: NmpcSettings,
+        *,
+        limits: Limits | None = None,
+        start: ArrayLike | None = None,
+        hopper_mass_kg: float | None = None,
+    ) -> None:
+        if len(model.curve.models) < 2:
+            raise DesignError("NMPC needs usable fits at two or more speeds. Log another, or use imc-pi.")
+        self.model, self.settings = model, settings
+        scenario = model.completed(Scenario(limits=dict(limits or {}), hopper_mass_kg=hopper_mass_kg))
+        self._table, self.hopper_mass_kg = model.table(scenario), model.mass_in(scenario)
+        if settings.horizon < (least := least_horizon(model, settings.sample_time_s, settings.moves)):
+            raise DesignError(
+                "The horizon must exceed the moves by the longest dead time, "
+                f"{self._table.dead_times.max():.3g} s. Set `horizon` to {least} or more."
+            )
+        self._weights = np.array([settings.output_weight, settings.move_weight, settings.input_weight])
+        self._directions = np.array(
+            [each for each in itertools.product((-1.0, 0.0, 1.0), repeat=settings.moves) if any(each)]
+        )
+        start = model.at_start(scenario)[0] if start is None else start
+        super().__init__((SPEED,), model.outputs, settings.sample_time_s, scenario.limits, start)
+
+    def inform(self, **readings: float) -> None:
+        if 0 < readings.get("hopper_mass_kg", math.nan) < math.inf:
+            self.hopper_mass_kg = readings["hopper_mass_kg"]
+
+    def _restart(self) -> None:
+        self._predicted = feeder_flow.steady_flow(self._table, float(self.input[0]), self.hopper_mass_kg)
+        self._steps = feeder_flow.steps_at_rest(self._table, self._predicted, self.sample_time_s)
+        self._bias = 0.0
+
+    def _wanted(self, measured: Floats, target: Floats) -> Floats:
+        self._bias += _BIAS_FILTER * (measured[0] - self._predicted - self._bias)
+        aim, mass = float(target[0] - self._bias), self.hopper_mass_kg
+        nominal = feeder_flow.steady_speed(self._table, aim, mass)
+        facts = np.array([self.sample_time_s, mass, aim, nominal, self.input[0]])
+        limits = np.array([self.bounds.low[0], self.bounds.high[0], self._largest_move[0]])
+        speeds, cost = _best_speeds(
+            self._table, self._steps, self.settings.horizon, facts, self._weights, limits, self._directions
+        )
+        if not math.isfinite(cost):
+            raise NoMoveError("The optimiser found no finite cost.")
+        return speeds[:1]
+
+    def _applied(self, wanted: Floats) -> None:
+        speed = float(self.input[0])
+        level = feeder_flow.steady_flow(self._table, speed, self.hopper_mass_kg)
+        self._predicted = feeder_flow.take_step(self._table, self._steps, self.sample_time_s, speed, level)
+
+
+def least_horizon(model: FeederPlant, sample_time_s: float, moves: int) -> int:
+    """The published rule: Np - Nc ≥ θ_max / step."""
+    return moves + math.ceil(max(each.theta_s for each in model.curve.models) / sample_time_s - 1e-9)
+
+
+@compiled
+def _cost(
+    table: FlowTable, steps: Floats, horizon: int, facts: Floats, weights: Floats, speeds: Floats
+) -> float:
+    step_s, mass, aim, nominal, previous = facts[0], facts[1], facts[2], facts[3], facts[4]
+    steps, cost, level = steps.copy(), 0.0, 0.0
+    for ahead in range(horizon):
+        if ahead < len(speeds):
+            cost += weights[1] * (speeds[ahead] - previous) ** 2 + weights[2] * (speeds[ahead] - nominal) ** 2
+            previous = speeds[ahead]
+            level = feeder_flow.steady_flow(table, previous, mass)
+        cost += weights[0] * (feeder_flow.take_step(table, steps, step_s, previous, level) - aim) ** 2
+    return cost
+
+
+@compiled
+def _make_feasible(speeds: Floats, previous: float, limits: Floats) -> None:
+    for move in range(len(speeds)):
+        within = min(max(speeds[move], limits[0]), limits[1])
+        previous = speeds[move] = min(max(within, previous - limits[2]), previous + limits[2])
+
+
+@compiled
+def _best_speeds(
+    table: FlowTable,
+    steps: Floats,
+    horizon: int,
+    facts: Floats,
+    weights: Floats,
+    limits: Floats,
+    directions: Floats,
+) -> tuple[Floats, float]:
+    """A grid, then a pattern search. The dead time moves with the speed, which puts kinks in the cost."""
+    span = limits[1] - limits[0]
+    best, trial, least = np.full(directions.shape[1], facts[4]), np.empty(directions.shape[1]), np.inf
+    for start in range(_STARTS**2):
+        trial[:] = limits[0] + span * (start % _STARTS) / (_STARTS - 1)
+        trial[0] = limits[0] + span * (start // _STARTS) / (_STARTS - 1)
+        _make_feasible(trial, facts[4], limits)
+        cost = _cost(table, steps, horizon, facts, weights, trial)
+        if cost < least:
+            best[:], least = trial, cost
+    stride = span / _STARTS
+    while stride > 1e-6 * span:
+        before = least
+        for direction in range(len(directions)):
+            for move in range(len(trial)):
+                trial[move] = best[move] + stride * directions[direction, move]
+            _make_feasible(trial, facts[4], limits)
+            cost = _cost(table, steps, horizon, facts, weights, trial)
+            if cost < least:
+                best[:], least = trial, cost
+        if not least < before * (1 - 1e-9):
+            stride /= 2
+    return best, least

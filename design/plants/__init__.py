@@ -1,0 +1,1 @@
+"""The plants that controllers are designed for and simulated on."""

@@ -1,0 +1,121 @@
+"""The result of a closed-loop simulation, and its scores."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from plantfit.design.plants.feeder import RATE
+from plantfit.schemas.arrays import Floats
+from plantfit.schemas.scenario import Limit, Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SETTLED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Simulated signals by name. Outputs are the true ones, without measurement noise."""
+
+    time: Floats = field(repr=False)
+    inputs: Mapping[str, Floats] = field(repr=False)
+    outputs: Mapping[str, Floats] = field(repr=False)
+    setpoints: Mapping[str, Floats] = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    faults: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        setpoints = {f"{name} set point": values for name, values in self.setpoints.items()}
+        return pd.DataFrame({**self.inputs, **self.outputs, **setpoints}, pd.Index(self.time, name="time_s"))
+
+    def plot(self) -> "Figure":
+        from plantfit.design.plots import plot_responses
+
+        return plot_responses({"response": self})
+
+    def error(self, output: str) -> Floats:
+        return self.setpoints[output] - self.outputs[output]
+
+    def iae(self, output: str) -> float:
+        return float(np.trapezoid(np.abs(self.error(output)), self.time))
+
+    def itae(self, output: str) -> float:
+        """Time counts from the latest event of the scenario."""
+        starts = self._event_times()
+        since = self.time - starts[np.searchsorted(starts, self.time + 1e-9, "right") - 1]
+        return float(np.trapezoid(since * np.abs(self.error(output)), self.time))
+
+    def overshoots_pct(self, output: str) -> list[float]:
+        """For each step of the set point, as a share of that step."""
+        return [
+            100 * max(float((-self.error(output)[rows] / size).max()), 0.0)
+            for rows, size in self._steps(output)
+        ]
+
+    def settling_times_s(self, output: str) -> list[float]:
+        """For each set-point step: until the error stays within 5 % of it, or inf if it never does.
+
+        A feed rate is judged against its set point, as is usual for feeders.
+        """
+        times = []
+        for rows, size in self._steps(output):
+            band = _SETTLED * abs(self.setpoints[output][rows.start] if output == RATE else size)
+            outside = ~(np.abs(self.error(output)[rows]) <= band)
+            last = len(outside) - int(outside[::-1].argmax()) if outside.any() else 0
+            times.append(math.inf if outside[-1] else last * float(self.time[1]))
+        return times
+
+    def diverges(self, output: str) -> bool:
+        """Whether the error ends up swinging both ways as widely as ever, with nothing to drive it."""
+        error = self.error(output)
+        if not np.isfinite(error).all():
+            return True
+        if any(change.period_s for change in (*self.scenario.setpoint, *self.scenario.load)):
+            return False
+        end = error[self.time >= (self._event_times()[-1] + 2 * self.time[-1]) / 3]
+        return (
+            len(end) > 0
+            and bool(min(end.max(), -end.min()) > 0.4 * np.abs(error).max() > 0)
+            and not self.scenario.noise
+        )
+
+    def effort(self, input_name: str) -> float:
+        """The distance that an input travels."""
+        return float(np.abs(np.diff(self.inputs[input_name])).sum())
+
+    def violation_s(self, signal: str) -> float:
+        """The time that a signal is beyond its limits by more than a thousandth of its range."""
+        values, limit = {**self.inputs, **self.outputs}[signal], self.scenario.limits.get(signal, Limit())
+        slack = 1e-3 * float(np.nanmax(values) - np.nanmin(values))
+        return float(((values < limit.low - slack) | (values > limit.high + slack)).sum() * self.time[1])
+
+    def scores(self, input_name: str, output: str) -> dict[str, float]:
+        """The store's columns for one loop. Overshoot and settling are those of the worst step."""
+        return {
+            "iae": self.iae(output),
+            "itae": self.itae(output),
+            "overshoot_pct": max(self.overshoots_pct(output), default=math.nan),
+            "settling_s": max(self.settling_times_s(output), default=math.nan),
+            "effort": self.effort(input_name),
+            "violation_s": max(self.violation_s(input_name), self.violation_s(output)),
+        }
+
+    def _event_times(self) -> Floats:
+        scenario = self.scenario
+        changes = [each.at_s for each in (*scenario.setpoint, *scenario.load)]
+        return np.unique([0.0, *changes, *(each.at_s for each in scenario.model_error)])
+
+    def _steps(self, output: str) -> Iterator[tuple[slice, float]]:
+        """The rows from each pure step up to the next event, and the step's size."""
+        starts = np.append(np.searchsorted(self.time, self._event_times() * (1 - 1e-12)), len(self.time))
+        setpoint = self.setpoints[output]
+        for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+            if first < stop and not np.ptp(setpoint[first:stop]):
+                size = float(setpoint[first] - (setpoint[first - 1] if first else self.outputs[output][0]))
+                if abs(size) > 1e-3 * max(float(np.ptp(setpoint)), 1e-6 * abs(setpoint[first])):
+                    yield slice(first, stop), size

@@ -1,0 +1,96 @@
+"""How a design fares on plants other than the one that was fitted."""
+
+import contextlib
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from plantfit.design.analysis.margins import Loop
+from plantfit.design.closed_loop import simulate
+from plantfit.design.controllers.controller import Controller
+from plantfit.design.controllers.mpc import MPC
+from plantfit.design.controllers.pi import PI, PISettings
+from plantfit.design.controllers.smith import SmithPI
+from plantfit.design.plants.linear import LinearPlant
+from plantfit.design.plants.plant import Row
+from plantfit.design.response import Response
+from plantfit.design.tuning.request import Model
+from plantfit.schemas.errors import DesignError
+from plantfit.schemas.scenario import ModelError, Scenario
+
+DRAWS, SIMULATED_DRAWS = 100, 20
+DEAD_TIME_ERROR = 0.25
+
+
+@dataclass(frozen=True)
+class Robustness:
+    """Over plants drawn from the fits' covariance. `ms_low` and `ms_high` hold 95 % of them."""
+
+    stable_share: float = math.nan
+    ms_low: float = math.nan
+    ms_high: float = math.nan
+    ms_dead_time_error: float = math.nan
+
+
+def drawn_plants(model: Model, count: int, seed: int) -> list[Model]:
+    """None for a model by hand, which has no covariance."""
+    random = np.random.default_rng(seed)
+    return [model.drawn(random) for _ in range(count if model.rows else 0)]
+
+
+def drawn_responses(controller: Controller, model: Model, scenario: Scenario) -> list[Response]:
+    responses = []
+    for plant in drawn_plants(model, SIMULATED_DRAWS, scenario.seed):
+        # A drawn feeder may run its hopper empty.
+        with contextlib.suppress(DesignError):
+            responses.append(simulate(controller, plant, scenario))
+    return responses
+
+
+def linear_robustness(controller: PI | MPC, model: Model, scenario: Scenario) -> Robustness:
+    """Ms is that of the worst loop."""
+    nominal = model.linearised(scenario)
+    loop = Loop(controller, nominal[0])
+
+    def peak(plants: Sequence[LinearPlant]) -> float:
+        return max(float(loop.peaks(plant).max()) for plant in plants)
+
+    errors = [ModelError(dead_time=1 + sign * DEAD_TIME_ERROR) for sign in (-1, 1)]
+    mistimed = peak([plant.with_error(error) for plant in nominal for error in errors])
+    peaks = [peak(plant.linearised(scenario)) for plant in drawn_plants(model, DRAWS, scenario.seed)]
+    if not peaks:
+        return Robustness(ms_dead_time_error=mistimed)
+    low, high = np.quantile(peaks, [0.025, 0.975], method="inverted_cdf").tolist()
+    return Robustness(float(np.isfinite(peaks).mean()), low, high, mistimed)
+
+
+def settled_share(controller: Controller, model: Model, scenario: Scenario) -> float:
+    """For NMPC, which has no linear law: the share of drawn plants on which the usual steps settle."""
+    quiet = model.completed(Scenario(limits=scenario.limits, seed=scenario.seed))
+    ends = [
+        values[-len(values) // 20 :]
+        for response in drawn_responses(controller, model, quiet)
+        for values in response.outputs.values()
+    ]
+    return float(np.mean([np.ptp(end) < 0.05 * abs(end.mean()) for end in ends])) if ends else math.nan
+
+
+def peaks_of_stored(loops: Sequence[Row], tuned_on: pd.DataFrame, now: pd.DataFrame) -> list[float]:
+    """The Ms of each of a stored PI design's loops on the process rows `now`, with all of them closed."""
+    settings = [PISettings(row["kc"], row["ti_s"], row["input"], row["output"]) for row in loops]
+    controller = PI(settings, loops[0]["sample_time_s"])
+
+    def plant_in(rows: pd.DataFrame) -> LinearPlant:
+        own = rows["input"].isin(controller.inputs) & rows["output"].isin(controller.outputs)
+        (plant,) = LinearPlant.from_rows(rows[own]).linearised(Scenario())
+        return LinearPlant({(u, y): plant.pairs[u, y] for y in controller.outputs for u in controller.inputs})
+
+    if loops[0]["controller"] == "smith-pi":
+        updating = json.loads(loops[0]["settings"]).get("reference_updating")
+        controller = SmithPI(settings, plant_in(tuned_on), controller.sample_time_s, updating=updating)
+    plant = plant_in(now)
+    return list(Loop(controller, plant).peaks(plant).tolist())

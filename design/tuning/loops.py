@@ -1,0 +1,125 @@
+"""Tune PI loops, with or without a Smith predictor. Every setting is checked on the full model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from plantfit.design.analysis.margins import worst_peak
+from plantfit.design.analysis.pairing import pair_loops
+from plantfit.design.analysis.reduction import to_first_order
+from plantfit.design.controllers.pi import PI, PISettings
+from plantfit.design.controllers.smith import SmithPI
+from plantfit.design.tuning.reference_updating import updating_gains
+from plantfit.design.tuning.request import USUAL_MS, Request, Tuned, rounded_down
+from plantfit.design.tuning.rules import blt, imc_pi, least_factor
+from plantfit.schemas.errors import DesignError
+
+# SIMC gives an integrator an Ms of 1.70, which needs no slowing.
+_TOLERATED_MS = 1.75
+_SAMPLES_PER_RESPONSE = 20
+
+
+def tune_pi(request: Request) -> Tuned:
+    return _LoopTuner(request, has_predictor=False).tuned()
+
+
+def tune_smith(request: Request) -> Tuned:
+    return _LoopTuner(request, has_predictor=True).tuned()
+
+
+class _LoopTuner:
+    def __init__(self, request: Request, *, has_predictor: bool) -> None:
+        self.request, self.has_predictor = request, has_predictor
+        self.plants = request.model.linearised(request.scenario)
+        self.pairing = pair_loops(self.plants[0])
+        self.plant = self.plants[0].ordered(self.pairing.inputs)
+        self.pairs = list(zip(self.plant.inputs, self.plant.outputs, strict=True))
+        self.reduced = [to_first_order(self.plant.pairs[pair]) for pair in self.pairs]
+        self.updating = updating_gains(self.plant, request.scenario) if has_predictor else {}
+        start = dict(zip(request.model.inputs, request.model.at_start(request.scenario)[0], strict=True))
+        self.start = [start[name] for name in self.plant.inputs]
+
+    def tuned(self) -> Tuned:
+        request = self.request
+        if request.detune == "blt":
+            if self.has_predictor or request.tau_c_s is not None or request.ms:
+                raise DesignError("BLT sets its own speed, and is for PI loops with no predictor.")
+            loops, factor = blt(self.plant)
+            speeds, rule, settings = [math.nan] * len(loops), "blt", {"blt_factor": factor}
+        else:
+            speeds, rule, settings = self._speeds(), request.rule, {}
+            loops = self._loops(speeds)
+        if math.isinf(self._peak(loops)):
+            reasons = " ".join(self.pairing.warnings)
+            raise DesignError(
+                f"These settings make the loop unstable. Raise τc, or give Ms instead. {reasons}"
+            )
+        rows = [
+            {**loop.columns(), "tau_c_s": speed, "rule": rule, "rga": relative}
+            for loop, speed, relative in zip(loops, speeds, self.pairing.relative_gains, strict=True)
+        ]
+        updating = {"reference_updating": self.updating} if self.updating else {}
+        return Tuned(lambda: self._controller(loops), rows, self.pairing.warnings, {**settings, **updating})
+
+    def _speeds(self) -> list[float]:
+        """Each loop's τc. By default it is θ, but at least a tenth of τ, and slower if the Ms demands."""
+        request = self.request
+        if request.tau_c_s is not None:
+            return [request.tau_c_s] * len(self.pairs)
+        usual = [max(model.theta_s, model.lag_sum_s / 10) for model in self.reduced]
+        if not all(usual) or (request.ms and not any(model.theta_s for model in self.reduced)):
+            raise DesignError("With no dead time, nothing in the model limits the speed. Give τc.")
+
+        def peak(factor: float) -> float:
+            return self._peak(self._loops([factor * each for each in usual]))
+
+        if request.ms:
+            factor = least_factor(peak, request.ms, 1e-3)
+        elif self.has_predictor:
+            # As fast as plain PI's Ms allows, so that the two compare fairly.
+            factor = least_factor(
+                peak,
+                USUAL_MS,
+                max(
+                    max(0.2, model.lag_sum_s / 10 / each)
+                    for model, each in zip(self.reduced, usual, strict=True)
+                ),
+            )
+        else:
+            factor = 1.0 if peak(1.0) <= _TOLERATED_MS else least_factor(peak, USUAL_MS, 1.0)
+        return [factor * each for each in usual]
+
+    def _loops(self, speeds: Sequence[float]) -> list[PISettings]:
+        """All loops but the fastest act while the others are closed, and so see the gain K / RGA."""
+        times = [speed + model.theta_s for speed, model in zip(speeds, self.reduced, strict=True)]
+        loops = []
+        for pair, speed, time, relative in zip(
+            self.pairs, speeds, times, self.pairing.relative_gains, strict=True
+        ):
+            model = self.plant.pairs[pair]
+            is_slower = time > 1.5 * min(times) and relative > 0
+            seen = replace(
+                model,
+                gain=model.gain / relative if is_slower else model.gain,
+                theta_s=0.0 if self.has_predictor else model.theta_s,
+            )
+            loops.append(
+                replace(imc_pi(seen, speed, simc=self.request.rule == "simc"), input=pair[0], output=pair[1])
+            )
+        return loops
+
+    def _controller(self, loops: Sequence[PISettings]) -> PI:
+        # The time in which each loop answers: τc + θ for IMC.
+        times = [
+            (1.0 if model.integrating else max(model.lag_sum_s, 1e-3 * model.theta_s) or loop.ti_s)
+            / abs(loop.kc * model.gain)
+            for loop, model in zip(loops, self.reduced, strict=True)
+        ]
+        step = self.request.scenario.sample_time_s or rounded_down(min(times) / _SAMPLES_PER_RESPONSE)
+        limits = self.request.limits
+        if self.has_predictor:
+            return SmithPI(loops, self.plant, step, updating=self.updating, limits=limits, start=self.start)
+        return PI(loops, step, limits=limits, start=self.start)
+
+    def _peak(self, loops: Sequence[PISettings]) -> float:
+        return worst_peak(self._controller(loops), self.plants)

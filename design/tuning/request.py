@@ -1,0 +1,62 @@
+"""What a tuner is asked, and what it answers."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from plantfit.design.controllers.controller import Controller, Limits
+from plantfit.design.plants.feeder import FeederPlant
+from plantfit.design.plants.linear import LinearPlant
+from plantfit.schemas.errors import DesignError
+from plantfit.schemas.scenario import Scenario
+
+Model = LinearPlant | FeederPlant
+
+# As robust as IMC-PI with τc = θ.
+USUAL_MS = 1.6
+
+
+@dataclass(frozen=True)
+class Request:
+    """`tau_c_s` or `ms` sets the speed. `rule` is imc or simc, and `detune` is rga or blt."""
+
+    model: Model
+    scenario: Scenario
+    tau_c_s: float | None = None
+    ms: float | None = None
+    rule: str = "imc"
+    detune: str = "rga"
+
+    def __post_init__(self) -> None:
+        faults = {
+            "Give τc or Ms, and not both.": self.tau_c_s is not None and self.ms is not None,
+            "τc must be a time, and not negative.": self.tau_c_s is not None
+            and not 0 <= self.tau_c_s < math.inf,
+            "Ms must be above 1; 1.4 to 2 is usual.": self.ms is not None and not 1 < self.ms < 100,
+            "The rule is imc or simc.": self.rule not in ("imc", "simc"),
+            "Detuning is by rga or blt.": self.detune not in ("rga", "blt"),
+        }
+        for message, holds in faults.items():
+            if holds:
+                raise DesignError(message)
+
+    @property
+    def limits(self) -> Limits:
+        return self.scenario.limits if self.scenario.enforce_limits else {}
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """`loops` has the store's columns for each row. `build` makes a controller that is ready to run."""
+
+    build: Callable[[], Controller]
+    loops: Sequence[Mapping[str, Any]]
+    warnings: Sequence[str] = ()
+    settings: Mapping[str, Any] | None = None
+
+
+def rounded_down(seconds: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(seconds))
+    return float(f"{power * max(digit for digit in (1, 2, 5) if digit * power <= seconds * 1.000001):.1g}")

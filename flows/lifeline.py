@@ -1,0 +1,32 @@
+"""Make a process end with the one that started it, even if that one is killed.
+
+`python -m plantfit.flows.lifeline MODULE ARGUMENT...` runs a module until its standard input closes.
+"""
+
+import os
+import runpy
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from filelock import FileLock
+
+
+def end_with_holder_of(lock: Path) -> None:
+    """For a process that is not our own child. The system frees a lock when its holder ends."""
+    _end_after(FileLock(lock).acquire)
+
+
+def _end_after(wait: Callable[[], object]) -> None:
+    def watch() -> None:
+        wait()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    _end_after(lambda: os.read(0, 1))
+    sys.argv = sys.argv[1:]
+    runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

@@ -1,0 +1,107 @@
+"""Whether two fits of the same thing differ by more than chance, and by enough to matter."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from plantfit.identify.estimation.uncertainty import Interval
+from plantfit.identify.models.feeder import FeederModel
+from plantfit.schemas.units import GRAM
+
+Row = Mapping[Any, Any]
+
+# Times matter less to a controller than the gain does.
+_TIMES_FACTOR = 2.0
+
+
+@dataclass(frozen=True)
+class Change:
+    parameter: str
+    before: Interval
+    after: Interval
+
+    @property
+    def percent(self) -> float:
+        return 100 * (self.after.value / self.before.value - 1) if self.before.value else math.nan
+
+
+def changes_between(before: Row, after: Row, threshold: float) -> list[Change]:
+    """The parameters whose 95 % intervals do not meet, and which moved by more than the share `threshold`."""
+    compared = _feeder(before, after) if "speed_rpm" in after else _process(before, after)
+    return [
+        change
+        for change, size in compared
+        if (change.after.low > change.before.high or change.after.high < change.before.low)
+        and abs(change.after.value - change.before.value) > threshold * size
+    ]
+
+
+def _process(before: Row, after: Row) -> Iterator[tuple[Change, float]]:
+    """Each comparison, with the size that it is judged against."""
+    gain = _change("gain", before, after)
+    yield gain, abs(gain.before.value)
+    if "none" in (before["model"], after["model"]):
+        return
+    if before["model"] == after["model"]:
+        yield from _times(before, after, ("tau_s", "tau2_s", "lead_s", "theta_s"))
+    elif "integrating" not in (before["model"], after["model"]):
+        # Different models share the response out differently between lags and dead time.
+        total = Change("response_time_s", _response_time(before), _response_time(after))
+        yield total, _TIMES_FACTOR * abs(total.before.value)
+
+
+def _feeder(before: Row, after: Row) -> Iterator[tuple[Change, float]]:
+    """Runs over different levels differ in their mean feed factor, so it is compared at one hopper mass."""
+    masses = [row.get(f"hopper_mass_{end}_kg") for end in ("min", "max") for row in (before, after)]
+    known = [float(mass) for mass in masses if mass is not None]
+    mass = (max(known[:2]) + min(known[2:])) / 2 if len(known) == len(masses) else None
+    factor = Change("feed_factor_g_per_rev", _feed_factor(before, mass), _feed_factor(after, mass))
+    yield factor, factor.before.value
+    if before.get("beta") is not None and after.get("beta") is not None:
+        # A change in β moves the feed factor by this share over a threefold change in mass.
+        yield _change("beta", before, after), 1 / math.log(3)
+    is_comparable = before["method"] == after["method"] and "no_start_up" not in (
+        *before["warnings"],
+        *after["warnings"],
+    )
+    yield from _times(before, after, ("tau_s", "theta_s") if is_comparable else ())
+
+
+def _times(before: Row, after: Row, names: tuple[str, ...]) -> Iterator[tuple[Change, float]]:
+    least = max(2 * (before.get("sample_time_s") or 0.0), 0.25 * abs(_response_time(before).value))
+    for name in names:
+        if before.get(name) is not None and after.get(name) is not None:
+            yield _change(name, before, after), _TIMES_FACTOR * max(abs(before[name]), least)
+
+
+def _interval(row: Row, name: str) -> Interval:
+    value = row.get(name) or 0.0
+    low, high = (row.get(f"{name}_{end}") for end in ("low", "high"))
+    return Interval(value, value if low is None else low, value if high is None else high)
+
+
+def _change(name: str, before: Row, after: Row) -> Change:
+    return Change(name, _interval(before, name), _interval(after, name))
+
+
+def _response_time(row: Row) -> Interval:
+    parts = [_interval(row, name) for name in ("tau_s", "tau2_s", "theta_s", "lead_s")]
+    swings = row.get("zeta") is not None and row["zeta"] < 1
+    weights = [2 * row["zeta"] if swings else 1.0, 1.0, 1.0, -1.0]
+    return Interval.around(
+        float(np.dot(weights, [part.value for part in parts])), sum(part.reach for part in parts)
+    )
+
+
+def _feed_factor(row: Row, mass: float | None) -> Interval:
+    mean = _interval(row, "feed_factor_g_per_rev")
+    if mass is None or mass <= 0:
+        return mean
+    value = float(FeederModel.from_row(row).feed_factor(np.array(mass))) / GRAM
+    middle = (row["hopper_mass_min_kg"] + row["hopper_mass_max_kg"]) / 2
+    return Interval.around(
+        value, mean.reach + value * _interval(row, "beta").reach * abs(math.log(mass / middle))
+    )
