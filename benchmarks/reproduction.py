@@ -125,7 +125,7 @@ def _print_feeder() -> None:
             f"Feeder, {name}: {controller.settings}",
             f"settles in {quiet.settling_times_s(RATE)} s;",
             f"with noise overshoots by {noisy.overshoots_pct(RATE)[-1]:.0f} %;",
-            f"ITAE {step_itaes(controller, MANNITOL, Scenario()).round()}",
+            f"ITAE {step_itaes(controller, MANNITOL, Scenario())[:2].round()}",
         )
 
 

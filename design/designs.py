@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from plantfit.design import robustness
-from plantfit.design.analysis.margins import Margins, margins
+from plantfit.design.analysis.margins import DEAD_TIME_ERROR, Margins, margins
 from plantfit.design.closed_loop import simulate
 from plantfit.design.controllers.controller import Controller
 from plantfit.design.controllers.mpc import MPC
@@ -38,6 +39,7 @@ TUNERS: dict[str, Callable[[Request], Tuned]] = {
     "nmpc": tune_nmpc,
 }
 
+_MOST_SAMPLES = 40_000
 _HIGH_MS = 2.0
 _HIGH_MS_UNDER_ERROR = 3.0
 
@@ -114,8 +116,10 @@ class Design:
         elif spread.ms_high > max(1.2 * ms, _HIGH_MS):
             own.append(f"On plants that the fit allows, Ms reaches {spread.ms_high:.3g}.")
         if spread.ms_dead_time_error > _HIGH_MS_UNDER_ERROR:
-            error = f"{robustness.DEAD_TIME_ERROR:.0%}"
-            own.append(f"An error of {error} in the dead time takes Ms to {spread.ms_dead_time_error:.3g}.")
+            error = f"{DEAD_TIME_ERROR:.0%}"
+            peak = spread.ms_dead_time_error
+            effect = "makes the loop unstable" if math.isinf(peak) else f"takes Ms to {peak:.3g}"
+            own.append(f"An error of {error} in the dead time {effect}.")
         if beyond:
             own.append(f"In the scenario, {', '.join(beyond)} went beyond the limits.")
         if any(map(self.response.diverges, self.response.outputs)):
@@ -178,5 +182,23 @@ class Design:
 def design_controller(kind: str, request: Request) -> Design:
     if kind not in TUNERS:
         raise DesignError(f"There is no controller {kind!r}. Choose {', '.join(TUNERS)}.")
-    request = replace(request, scenario=request.model.completed(request.scenario))
-    return Design(kind, request, TUNERS[kind](request))
+    asked = request.scenario
+    request = replace(request, scenario=request.model.completed(asked))
+    tuned = TUNERS[kind](request)
+    if not (asked.duration_s or asked.setpoint or asked.load):
+        request = replace(
+            request, scenario=_within(request.scenario, _MOST_SAMPLES * tuned.build().sample_time_s)
+        )
+    return Design(kind, request, tuned)
+
+
+def _within(scenario: Scenario, longest_s: float) -> Scenario:
+    """A fast loop beside a very slow path would make the default scenario take minutes to simulate."""
+    share = longest_s / (scenario.duration_s or longest_s)
+    if share >= 1:
+        return scenario
+    earlier = {
+        key: [change.model_copy(update={"at_s": share * change.at_s}) for change in getattr(scenario, key)]
+        for key in ("setpoint", "load")
+    }
+    return scenario.model_copy(update={**earlier, "duration_s": longest_s})

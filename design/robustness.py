@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from plantfit.design.analysis.margins import Loop
+from plantfit.design.analysis.margins import Loop, mistimed
 from plantfit.design.closed_loop import simulate
 from plantfit.design.controllers.controller import Controller
 from plantfit.design.controllers.mpc import MPC
@@ -20,10 +20,10 @@ from plantfit.design.plants.plant import Row
 from plantfit.design.response import Response
 from plantfit.design.tuning.request import Model
 from plantfit.schemas.errors import DesignError
-from plantfit.schemas.scenario import ModelError, Scenario
+from plantfit.schemas.scenario import Scenario
 
 DRAWS, SIMULATED_DRAWS = 100, 20
-DEAD_TIME_ERROR = 0.25
+_MOST_DRAWN_SAMPLES = 40_000
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,10 @@ def drawn_plants(model: Model, count: int, seed: int) -> list[Model]:
 
 
 def drawn_responses(controller: Controller, model: Model, scenario: Scenario) -> list[Response]:
+    """On fewer plants where the scenario is long."""
+    affordable = int(_MOST_DRAWN_SAMPLES * controller.sample_time_s / (scenario.duration_s or 1.0))
     responses = []
-    for plant in drawn_plants(model, SIMULATED_DRAWS, scenario.seed):
+    for plant in drawn_plants(model, min(max(affordable, 5), SIMULATED_DRAWS), scenario.seed):
         # A drawn feeder may run its hopper empty.
         with contextlib.suppress(DesignError):
             responses.append(simulate(controller, plant, scenario))
@@ -59,13 +61,12 @@ def linear_robustness(controller: PI | MPC, model: Model, scenario: Scenario) ->
     def peak(plants: Sequence[LinearPlant]) -> float:
         return max(float(loop.peaks(plant).max()) for plant in plants)
 
-    errors = [ModelError(dead_time=1 + sign * DEAD_TIME_ERROR) for sign in (-1, 1)]
-    mistimed = peak([plant.with_error(error) for plant in nominal for error in errors])
+    off_time = peak(mistimed(nominal))
     peaks = [peak(plant.linearised(scenario)) for plant in drawn_plants(model, DRAWS, scenario.seed)]
     if not peaks:
-        return Robustness(ms_dead_time_error=mistimed)
+        return Robustness(ms_dead_time_error=off_time)
     low, high = np.quantile(peaks, [0.025, 0.975], method="inverted_cdf").tolist()
-    return Robustness(float(np.isfinite(peaks).mean()), low, high, mistimed)
+    return Robustness(float(np.isfinite(peaks).mean()), low, high, off_time)
 
 
 def settled_share(controller: Controller, model: Model, scenario: Scenario) -> float:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,6 @@ from typing import Any, TypeVar
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from plantfit.flows import notices, workers
 from plantfit.flows.fitting import fit_in_worker
@@ -35,11 +35,21 @@ _TASKS = 32
 _LARGEST_BATCH = 25
 _DASK_TIMEOUT_S = 10
 
+# It warns of every event that is still queued at the end of a run, and then sends it.
+logging.getLogger("EventsWorker").setLevel(logging.ERROR)
+
+
+class Batch:
+    """Items and their work. Prefect and Dask search lists for futures, which is slow, but leave this alone."""
+
+    def __init__(self, work: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        self.work, self.items = work, items
+
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def work_through(work: Callable[[Any], Any], items: Sequence[Any]) -> Any:
-    # Prefect searches what a task takes and gives for futures, which is slow for long lists, unless quoted.
-    return quote([work(item) for item in items])
+def work_through(batch: Batch) -> Batch:
+    """The same batch, with each item replaced by its result."""
+    return Batch(batch.work, [batch.work(item) for item in batch.items])
 
 
 @flow(name="plantfit", persist_result=False)
@@ -99,14 +109,12 @@ class _Tasks(contextlib.ExitStack):
             self._runner = self.enter_context(_task_runner(self._options))
             self.callback(workers.stop_workers)
         batches, named = list(_batches(items)), work_through.with_options(name=name)
-        futures = [
-            self._runner.submit(named, {"work": quote(work), "items": quote(batch)}) for batch in batches
-        ]
+        futures = [self._runner.submit(named, {"batch": Batch(work, batch)}) for batch in batches]
         results: list[Result] = []
         for batch, future in zip(batches, futures, strict=True):
             announce(name, len(results), len(items))
             try:
-                results += future.result().unquote()
+                results += future.result().items
             except Exception as error:
                 results += [lost(item, f"{type(error).__name__}: {error}"[:300]) for item in batch]
         return results
@@ -155,4 +163,5 @@ def _task_runner(options: RunOptions) -> TaskRunner[Any]:
             client.wait_for_workers(1, timeout=6 * _DASK_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise FlowError(f"No Dask cluster with a worker answers at {options.dask}: {error}") from None
-    return DaskTaskRunner(address=options.dask)
+    runner: TaskRunner[Any] = DaskTaskRunner(address=options.dask)
+    return runner

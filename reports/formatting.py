@@ -33,7 +33,7 @@ CONTROLLER_FACTS = {
     "ki_per_s": "parallel form Ki (per s)",
     "ki_per_min": "parallel form Ki (per min)",
     "action": "action",
-    "tau_c_s": "closed-loop time constant τc (s)",
+    "tau_c_s": "closed-loop τc (s)",
     "sample_time_s": "sample time (s)",
     "horizon": "prediction horizon",
     "moves": "control horizon",
@@ -148,8 +148,8 @@ def controller_cell(row: Row, name: str) -> str:
         return f"{value:.0%}"
     if isinstance(value, list):
         return ", ".join(number(each, 3) for each in value)
-    if name == "settling_s" and value == math.inf:
-        return "not within the step"
+    if value == math.inf and name.startswith(("ms", "settling")):
+        return "unstable" if name.startswith("ms") else "unsettled"
     return value if isinstance(value, str) else number(value, 4 if name in ("kc", "ti_s", "ti_min") else 3)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from plantfit.design import LinearPlant, decouplers, pair_loops, rga, state_space
 from plantfit.design.designs import Design
 from plantfit.design.plots import plot_responses
-from plantfit.design.robustness import SIMULATED_DRAWS
 from plantfit.reports.rendering import picture, render
 from plantfit.schemas.errors import DesignError
 
@@ -30,7 +29,7 @@ def _section(group: Sequence[Design]) -> dict[str, Any]:
         "nonlinear mixer." if group[0].request.scenario.plant == "mixer" else "model."
     )
     if any(bands.values()):
-        caption += f" The band holds {SIMULATED_DRAWS} plants drawn from the uncertainty of the fits."
+        caption += " The band holds plants drawn from the uncertainty of the fits."
     figure = plot_responses({design.kind: design.response for design in group}, bands)
     return {
         "title": model.origin.material or f"{', '.join(model.inputs)} → {', '.join(model.outputs)}",

@@ -4,10 +4,20 @@ import json
 import os
 import subprocess
 import sys
+import time
+import urllib.request
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from plantfit.flows.fitting import fit_job
+from plantfit.flows.options import RunOptions
+from plantfit.flows.output_folder import OutputFolder
+from plantfit.flows.plan import make_plan
+from plantfit.flows.publishing import publish
+from plantfit.flows.upkeep import bring_up_to_date
+from plantfit.ingest.discovery import find_logs
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"
@@ -40,9 +50,43 @@ def write_step_log(folder, name="loop", *, gain=2.0, tau=30.0, theta=7.5, noise=
     return path
 
 
-def plantfit_command(*arguments, env=None, **options):
+def start_plantfit(*arguments, env=None, **options):
     command = [sys.executable, "-m", "plantfit", *map(str, arguments)]
-    environment = {**os.environ, **(env or {})}
-    return subprocess.run(
-        command, capture_output=True, text=True, timeout=600, env=environment, check=False, **options
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, text=True, env={**os.environ, **(env or {})}, **pipes, **options)
+
+
+def plantfit_command(*arguments, **options):
+    with start_plantfit(*arguments, **options) as process:
+        try:
+            output = process.communicate(timeout=600)
+        finally:
+            process.kill()
+    return subprocess.CompletedProcess(process.args, process.returncode, *output)
+
+
+def eventually(find, seconds=120):
+    """Wait for something that another process does."""
+    deadline = time.monotonic() + seconds
+    while not (found := find()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.2)
+    return found
+
+
+def ask_prefect(url, path, query):
+    request = urllib.request.Request(
+        f"{url}/{path}", json.dumps(query).encode(), {"Content-Type": "application/json"}
     )
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as answer:
+        return json.load(answer)
+
+
+def fit_and_publish(logs, out, **options):
+    """The flow's steps in this process, without Prefect."""
+    folder, options = OutputFolder(out), RunOptions(**options)
+    plan = make_plan(find_logs([logs]), folder, folder.store.publish({}), options)
+    outcomes = [*plan.settled, *(fit_job(job, folder) for job in plan.jobs)]
+    news = publish(outcomes, folder.store, options.drift_pct)
+    bring_up_to_date(folder)
+    return {Path(each.source).stem: each for each in outcomes}, news

@@ -10,7 +10,9 @@ import numpy as np
 from plantfit.design.plants.linear import LinearPlant
 from plantfit.design.plants.sampled import SampledModel
 from plantfit.schemas.arrays import Complexes, Floats
+from plantfit.schemas.scenario import ModelError
 
+DEAD_TIME_ERROR = 0.25
 _POINTS_PER_DECADE = 200
 
 
@@ -106,7 +108,14 @@ def margins(controller: LinearLaw, plant: LinearPlant) -> list[Margins]:
 
 def worst_peak(controller: LinearLaw, plants: Sequence[LinearPlant]) -> float:
     """The largest Ms of any loop on any of these plants."""
-    return max(float(Loop(controller, plant).peaks(plant).max()) for plant in plants)
+    loop = Loop(controller, plants[0])
+    return max(float(loop.peaks(plant).max()) for plant in plants)
+
+
+def mistimed(plants: Sequence[LinearPlant]) -> list[LinearPlant]:
+    """Each with its dead times too short, and too long."""
+    errors = [ModelError(dead_time=1 + sign * DEAD_TIME_ERROR) for sign in (-1, 1)]
+    return [plant.with_error(error) for plant in plants for error in errors]
 
 
 def _margins(omega: Floats, sensitivity: Complexes) -> Margins:

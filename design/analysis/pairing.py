@@ -46,8 +46,8 @@ def pair_loops(plant: LinearPlant) -> Pairing:
     for row, column in zip(rows, columns, strict=True):
         value = relative[row, column]
         start = f"{plant.inputs[column]} → {plant.outputs[row]} has the relative gain {value:.3g}"
-        if value <= 0:
-            warnings.append(f"{start}: closing the other loops reverses its action. Use MPC.")
+        if value <= 1e-9:
+            warnings.append(f"{start}: closing the other loops cancels or reverses its action. Use MPC.")
         elif value > _ILL_CONDITIONED:
             warnings.append(f"{start}: the plant is ill-conditioned, so small model errors matter greatly.")
         elif value < _STRONG_INTERACTION:

@@ -147,7 +147,7 @@ class LinearPlant:
         """With the default events and duration. Steps take at most half of each input's tested range."""
         slot = (self.settling_time_s + 9 * max(each.theta_s for each in self.pairs.values())) or 1.0
         slot = max(slot, 60 * self.sample_time_s * any(each.integrating for each in self.pairs.values()))
-        slot *= 1 if len(self.outputs) == 1 else 2
+        slot *= 1 if len(self.outputs) == 1 else len(self.outputs) + 1
         if not scenario.setpoint and not scenario.load:
             moves = self.input_spans / 2
             reach = 1 / np.maximum(np.abs(np.linalg.pinv(self.gains * moves)).max(axis=0), 1e-30)

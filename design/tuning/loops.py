@@ -10,7 +10,7 @@ from plantfit.design.analysis.reduction import to_first_order
 from plantfit.design.controllers.pi import PI, PISettings
 from plantfit.design.controllers.smith import SmithPI
 from plantfit.design.tuning.reference_updating import updating_gains
-from plantfit.design.tuning.request import USUAL_MS, Request, Tuned, rounded_down
+from plantfit.design.tuning.request import USUAL_MS, Request, Tuned, rounded_down, usual_peak
 from plantfit.design.tuning.rules import blt, imc_pi, least_factor
 from plantfit.schemas.errors import DesignError
 
@@ -49,7 +49,7 @@ class _LoopTuner:
         else:
             speeds, rule, settings = self._speeds(), request.rule, {}
             loops = self._loops(speeds)
-        if math.isinf(self._peak(loops)):
+        if math.isinf(worst_peak(self._controller(loops), self.plants)):
             reasons = " ".join(self.pairing.warnings)
             raise DesignError(
                 f"These settings make the loop unstable. Raise τc, or give Ms instead. {reasons}"
@@ -71,7 +71,8 @@ class _LoopTuner:
             raise DesignError("With no dead time, nothing in the model limits the speed. Give τc.")
 
         def peak(factor: float) -> float:
-            return self._peak(self._loops([factor * each for each in usual]))
+            controller = self._controller(self._loops([factor * each for each in usual]))
+            return (worst_peak if request.ms else usual_peak)(controller, self.plants)
 
         if request.ms:
             factor = least_factor(peak, request.ms, 1e-3)
@@ -120,6 +121,3 @@ class _LoopTuner:
         if self.has_predictor:
             return SmithPI(loops, self.plant, step, updating=self.updating, limits=limits, start=self.start)
         return PI(loops, step, limits=limits, start=self.start)
-
-    def _peak(self, loops: Sequence[PISettings]) -> float:
-        return worst_peak(self._controller(loops), self.plants)

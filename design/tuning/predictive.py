@@ -16,11 +16,11 @@ from plantfit.design.controllers.nmpc import NMPC, NmpcSettings, least_horizon
 from plantfit.design.plants.feeder import RATE, SPEED, FeederPlant
 from plantfit.design.plants.linear import LinearPlant
 from plantfit.design.plants.plant import index_of
-from plantfit.design.tuning.request import USUAL_MS, Request, Tuned, rounded_down
+from plantfit.design.tuning.request import USUAL_MS, Request, Tuned, rounded_down, usual_peak
 from plantfit.design.tuning.rules import least_factor
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.errors import DesignError
-from plantfit.schemas.scenario import Change, Scenario
+from plantfit.schemas.scenario import Change, ModelError, Scenario
 
 _USUAL_HORIZON = 40
 # Lighter moves than this make MPC invert the model, which amplifies noise and any error in it.
@@ -72,8 +72,8 @@ def tune_mpc(request: Request) -> Tuned:
 
     factor = 0.0
     if keys.move_weights.keys() != set(plant.inputs):
-        lowest = 1e-3 if request.ms else _LEAST_MOVE_WEIGHT
-        factor = least_factor(lambda trial: worst_peak(build(trial), plants), request.ms or USUAL_MS, lowest)
+        lowest, peak = (1e-3, worst_peak) if request.ms else (_LEAST_MOVE_WEIGHT, usual_peak)
+        factor = least_factor(lambda trial: peak(build(trial), plants), request.ms or USUAL_MS, lowest)
     if math.isinf(worst_peak(build(factor), plants)):
         raise DesignError("These weights make the loop unstable. Raise `move_weights`, or the `horizon`.")
     settings = build(factor).settings
@@ -149,7 +149,7 @@ def _least_itae(itaes: Callable[[Floats], Floats], start: Floats) -> Floats:
 
     def cost(logs: Floats) -> float:
         shares = itaes(logs) / reference
-        return float(shares.sum() + 100 * max(shares.max() - 1, 0))
+        return float(shares.sum() + 100 * max(shares[:2].max() - 1, 0))
 
     grid = map(np.array, itertools.product(*(np.linspace(*each, 5) for each in _NMPC_LOG_BOUNDS)))
     best = min([start, *grid], key=cost)
@@ -159,11 +159,12 @@ def _least_itae(itaes: Callable[[Floats], Floats], start: Floats) -> Floats:
 
 
 def step_itaes(controller: NMPC, model: FeederPlant, scenario: Scenario) -> Floats:
-    """The ITAE of the feeder's usual step, up and then down, with no noise and no model error."""
+    """The ITAE of the feeder's usual step: up, down, and then up on two plants a little off the model."""
     rates = model.usual_step(scenario)
     kept_full = replace(model, hopper_mass_kg=model.mass_in(scenario))
+    errors = [[ModelError(gain=1 - sign, dead_time=1 + sign)] for sign in (-0.05, 0.05)]
     steps = [
-        Scenario(start={RATE: before}, setpoint=[Change(to=after)], limits=scenario.limits)
-        for before, after in (rates, rates[::-1])
+        Scenario(start={RATE: before}, setpoint=[Change(to=after)], limits=scenario.limits, model_error=error)
+        for (before, after), error in ((rates, []), (rates[::-1], []), *((rates, each) for each in errors))
     ]
     return np.array([simulate(controller, kept_full, kept_full.completed(each)).itae(RATE) for each in steps])

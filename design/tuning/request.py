@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from plantfit.design.analysis.margins import LinearLaw, mistimed, worst_peak
 from plantfit.design.controllers.controller import Controller, Limits
 from plantfit.design.plants.feeder import FeederPlant
 from plantfit.design.plants.linear import LinearPlant
@@ -15,6 +16,7 @@ Model = LinearPlant | FeederPlant
 
 # As robust as IMC-PI with τc = θ.
 USUAL_MS = 1.6
+_USUAL_MS_MISTIMED = 2.2
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,12 @@ class Tuned:
     loops: Sequence[Mapping[str, Any]]
     warnings: Sequence[str] = ()
     settings: Mapping[str, Any] | None = None
+
+
+def usual_peak(controller: LinearLaw, plants: Sequence[LinearPlant]) -> float:
+    """What a default design holds at `USUAL_MS`: the Ms, or more if an error in dead time costs too much."""
+    nominal = worst_peak(controller, plants)
+    return max(nominal, worst_peak(controller, mistimed(plants)) * USUAL_MS / _USUAL_MS_MISTIMED)
 
 
 def rounded_down(seconds: float) -> float:

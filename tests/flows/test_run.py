@@ -1,5 +1,6 @@
 import json
 import shutil
+import socket
 
 import pandas as pd
 import pytest
@@ -23,36 +24,39 @@ def table(tmp_path, name):
     return pd.read_parquet(tmp_path / "out" / "store" / name)
 
 
-def test_a_run_starts_its_own_server_and_publishes_all_but_the_unusable_log(tmp_path):
+def test_a_run_publishes_all_but_the_unusable_log(tmp_path, prefect_env):
     logs = shutil.copytree(EXAMPLES, tmp_path / "logs")
     broken = write_step_log(logs, "broken")
     lines = broken.read_text().splitlines()
     broken.write_text("\n".join(lines[:100] + [line.rsplit(",", 1)[0] + ",oops" for line in lines[100:]]))
     before = {path: path.read_bytes() for path in logs.iterdir()}
 
-    done = plantfit_command("run", logs, "--out", tmp_path / "out")
+    done = plantfit_command("run", logs, "--out", tmp_path / "out", env=prefect_env)
 
     assert done.returncode == 1
     assert "2 fitted, 0 unchanged, 1 failed" in done.stdout
     assert "201 rows (lines 101, 102" in done.stderr
-    assert "Traceback" not in done.stderr and "INFO" not in done.stderr
+    assert not any(word in done.stderr for word in ("Traceback", "INFO", "WARNING"))
     assert {path: path.read_bytes() for path in logs.iterdir()} == before
     assert table(tmp_path, "current/process.parquet")["gain"].item() == pytest.approx(0.7, rel=0.02)
     assert table(tmp_path, "current/feeder.parquet")["alpha"].item() == pytest.approx(0.73, rel=0.02)
+    assert (
+        table(tmp_path, "current/controllers.parquet")["fit_ids"].item()
+        == table(tmp_path, "process")["fit_id"].item()
+    )
     assert "broken.csv" in (tmp_path / "out" / "reports" / "index.html").read_text()
 
 
-def test_only_a_change_adds_a_version(tmp_path, run):
-    write_step_log(tmp_path / "logs", gain=2.0)
-    assert run()[1]["loop.csv"]["status"] == "fitted"
-    assert run()[1]["loop.csv"]["status"] == "unchanged"
-    write_step_log(tmp_path / "logs", gain=3.0)
-    run()
-    assert table(tmp_path, "current/process.parquet")["gain"].item() == pytest.approx(3.0, rel=0.01)
-    write_step_log(tmp_path / "logs", gain=2.0)
-    run()
-    assert table(tmp_path, "current/process.parquet")["gain"].item() == pytest.approx(2.0, rel=0.01)
-    assert table(tmp_path, "process")["fit_id"].nunique() == len(table(tmp_path, "process")) == 3
+def test_an_unreachable_server_is_a_clear_error(tmp_path):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        env = {
+            "PREFECT_API_URL": f"http://127.0.0.1:{reserved.getsockname()[1]}/api",
+            "PREFECT_HOME": str(tmp_path),
+        }
+        done = plantfit_command("run", EXAMPLES, "--out", tmp_path / "out", env=env)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert "No Prefect server answers" in done.stderr
 
 
 def test_nothing_usable_is_status_2(tmp_path, run):

@@ -55,3 +55,106 @@ def test_a_missing_store_or_table_is_named(store, tmp_path):
         Store(tmp_path / "nowhere").current("process")
     with pytest.raises(StoreError, match="no table 'processes'"):
         store.current("processes")
+
+
+def current_of_oven(store, **when):
+    return store.current("process", "oven", **when)["fit_id"].tolist()
+
+
+def test_a_back_filled_log_does_not_replace_a_newer_model(store):
+    store.publish({"process": [{**row("old", 9), "recorded_at": datetime(2025, 6, 1, tzinfo=UTC)}]})
+    assert current_of_oven(store) == ["b"]
+
+
+def test_fitting_an_old_undated_log_again_does_not_make_it_new(tmp_path):
+    store = Store(tmp_path)
+    for fit_id, day, source in (("a", 1, "x"), ("b", 2, "y"), ("again", 3, "x")):
+        store.publish(
+            {
+                "process": [
+                    {**row(fit_id, day), "source": source, "source_sha256": source, "experiment_id": fit_id}
+                ]
+            }
+        )
+    assert current_of_oven(store) == ["b"]
+
+
+def test_nearly_equal_speeds_are_one_subject(tmp_path):
+    fits = [
+        {
+            "fit_id": str(day),
+            "asset": "KT20",
+            "speed_rpm": speed,
+            "verdict": "good",
+            "fitted_at": datetime(2026, 1, day, tzinfo=UTC),
+        }
+        for day, speed in enumerate((77.1, 7.71, 77.0), 1)
+    ]
+    assert Store(tmp_path).publish({"feeder": fits}).current("feeder")["speed_rpm"].to_pylist() == [
+        7.71,
+        77.0,
+    ]
+
+
+def test_pins_and_withdrawals_are_history_too(store):
+    store.pin("a", "validated in March")
+    store.publish({"process": [row("d", 4)]})
+    assert current_of_oven(store) == ["a"]
+    store.release("a", "revalidated")
+    store.withdraw("d", "the sensor was loose")
+    assert pd.read_parquet(store.path / "current" / "process.parquet")["fit_id"].tolist() == ["k", "b"]
+    decisions = store.history("decisions")
+    assert decisions["action"].tolist() == ["pin", "release", "withdraw"]
+    assert [current_of_oven(store, as_of=when) for when in decisions["decided_at"]] == [["a"], ["d"], ["b"]]
+    assert [current_of_oven(store, as_of=day) for day in ("2025-12-31", "2026-01-01", "2026-01-03")] == [
+        [],
+        ["a"],
+        ["b"],
+    ]
+    assert len(store.history("process")) == 5
+
+
+@pytest.mark.parametrize(
+    ("action", "fit_id", "reason", "message"),
+    [
+        ("pin", "c", "x", "rejected"),
+        ("pin", "z", "x", "no fit 'z'"),
+        ("release", "a", "x", "neither"),
+        ("withdraw", "a", " ", "reason"),
+    ],
+)
+def test_a_decision_that_cannot_hold_is_refused(store, action, fit_id, reason, message):
+    with pytest.raises(StoreError, match=message):
+        getattr(store, action)(fit_id, reason)
+
+
+def test_current_is_rebuilt_from_the_history(store):
+    expected = pd.read_parquet(store.path / "current" / "process.parquet")
+    (store.path / "current" / "process.parquet").write_bytes(b"damaged")
+    (store.path / "current" / "feeder.parquet").unlink()
+    store.rebuild()
+    pd.testing.assert_frame_equal(pd.read_parquet(store.path / "current" / "process.parquet"), expected)
+    assert pd.read_parquet(store.path / "current" / "feeder.parquet").empty
+
+
+@pytest.mark.parametrize("marked_in", ["format.json", "rows"])
+def test_a_newer_store_is_refused_untouched(store, marked_in):
+    if marked_in == "rows":
+        pd.DataFrame({"fit_id": [1], "format_version": [2]}).to_parquet(
+            store.path / "process" / "new.parquet"
+        )
+    else:
+        (store.path / "format.json").write_text('{"format_version": 2}')
+
+    def files():
+        return {path: path.read_bytes() for path in store.path.rglob("[!.]*") if path.is_file()}
+
+    before = files()
+    for use in (
+        lambda: store.current("process"),
+        store.rebuild,
+        lambda: store.publish({"process": [row("n", 5)]}),
+    ):
+        with pytest.raises(StoreError, match="newer format 2"):
+            use()
+    assert files() == before

@@ -1,0 +1,113 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import plantfit
+from benchmarks.reproduction import GRANULATOR, MIXER
+from plantfit import PlantfitError, TransferFunction
+from plantfit.design import LinearPlant
+from plantfit.design.assets import ALONE, design_for_asset
+from plantfit.schemas.tables import to_arrow, to_frame
+
+
+def rows(*changes):
+    usual = {
+        "asset": "oven",
+        "input": "u",
+        "output": "y",
+        "model": "fopdt",
+        "gain": 2.0,
+        "tau_s": 30.0,
+        "theta_s": 10.0,
+    }
+    usual |= {"verdict": "good", "warning_messages": [], "sample_time_s": 1.0}
+    return to_frame(
+        to_arrow("process", [{"fit_id": str(number), **usual, **each} for number, each in enumerate(changes)])
+    )
+
+
+@pytest.mark.parametrize("kind", ["imc-pi", "smith-pi", "mpc"])
+@pytest.mark.parametrize("model", [TransferFunction.from_lags(-2, 30, 40, tau2_s=10), GRANULATOR])
+def test_a_target_ms_is_met(kind, model):
+    assert plantfit.tune(kind, model, ms=1.4).to_frame()["ms"].max() == pytest.approx(1.4, abs=0.005)
+
+
+def test_rga_detuning_gives_the_mixers_slow_loop_its_published_gain():
+    plant = LinearPlant({**MIXER.pairs, ("speed", "variance"): TransferFunction(-0.063, 53.4)})
+    flow, _ = plantfit.tune("imc-pi", plant).rows()
+    assert flow["kc"] * flow["tau_c_s"] == pytest.approx(5.206 * 940.8, rel=1e-3)
+
+
+def test_the_share_of_stable_plants_follows_from_the_covariance():
+    # Of gains of 2 ± 4, 14 % pass the gain margin of π, and 31 % have the wrong sign.
+    (row,) = plantfit.tune("imc-pi", rows({"covariance_names": ["gain"], "covariance": [16.0]})).rows()
+    assert row["stable_share"] == pytest.approx(0.55, abs=0.12)
+    assert row["verdict"] == "caution"
+
+
+def test_a_dead_time_below_the_sample_time_gives_no_unbounded_gain():
+    (row,) = plantfit.tune("imc-pi", rows({"theta_s": 0.0}), ms=1.59).rows()
+    assert row["kc"] == pytest.approx(30 / (2 * 2), rel=0.01)
+
+
+def test_the_fits_cautions_and_origin_are_passed_on():
+    (row,) = plantfit.tune(
+        "imc-pi", rows({"verdict": "caution", "warning_messages": ["Too short."], "simulated": True})
+    ).rows()
+    assert (row["verdict"], row["simulated"], row["fit_ids"]) == ("caution", True, ["0"])
+    assert "Too short." in row["warning_messages"][0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "model", "options", "message"),
+    [
+        (
+            "imc-pi",
+            rows({"verdict": "rejected", "warning_messages": ["No response."]}),
+            {},
+            "rejected.*No response",
+        ),
+        ("imc-pi", rows({}, {"input": "v", "output": "z"}), {}, "effect of u on z is not known"),
+        ("imc-pi", rows({"model": "none", "gain": 0.0}), {}, "no effect"),
+        ("imc-pi", GRANULATOR, {"tau_c_s": 1}, "unstable"),
+        ("imc-pi", rows({}), {"tau_c_s": 1, "ms": 2}, "not both"),
+        ("imc-pi", TransferFunction(1, 10), {"ms": 1.6}, "no dead time"),
+        ("smith-pi", TransferFunction.integrator(1, 10), {}, "integrating"),
+        ("nmpc", rows({}), {}, "feeder"),
+        ("pid", rows({}), {}, "no controller 'pid'"),
+        ("mpc", rows({}), {"scenario": {"limts": {}}}, "`limts`: unknown key"),
+        ("mpc", rows({}), {"scenario": {"limits": {"x": {"low": 0}}}}, "`limits` names 'x'"),
+        ("mpc", rows({}), {"scenario": {"sample_time_s": 1, "mpc": {"horizon": 5}}}, "past the dead time"),
+    ],
+)
+def test_what_cannot_be_tuned_says_why(kind, model, options, message):
+    with pytest.raises(PlantfitError, match=message):
+        plantfit.tune(kind, model, **options).rows()
+
+
+def test_an_asset_gets_smith_pi_only_where_dead_time_dominates():
+    fits = rows({}, {"input": "v", "output": "z", "theta_s": 50.0})
+    found = design_for_asset(fits, pd.DataFrame({"material": []}))
+    assert [[design.kind for design in group] for group in found.groups] == [
+        ["imc-pi"],
+        ["imc-pi", "smith-pi"],
+    ]
+
+
+def test_loops_of_an_incomplete_plant_are_tuned_alone_and_say_so():
+    found = design_for_asset(rows({}, {"input": "v"}), pd.DataFrame({"material": []}))
+    assert [group[0].warnings for group in found.groups] == [(ALONE,)] * 2
+    assert "as many inputs as outputs" in found.refusals[0]
+
+
+def test_a_scenarios_events_have_their_shapes():
+    changes = [
+        {"at_s": 10, "by": 2},
+        {"at_s": 20, "ramp_per_s": 0.1},
+        {"at_s": 40, "amplitude": 1, "period_s": 20},
+    ]
+    keys = {"duration_s": 60, "sample_time_s": 1, "setpoint": changes}
+    response = plantfit.tune("imc-pi", TransferFunction(1, 10, 1), scenario=keys).response
+    assert np.interp([5, 15, 30, 45, 55], response.time, response.setpoints["y"]) == pytest.approx(
+        [0, 2, 3, 5, 3]
+    )

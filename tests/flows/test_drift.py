@@ -1,0 +1,33 @@
+import control
+import pytest
+
+from benchmarks import drift
+from plantfit import Store
+from tests.support import fit_and_publish, write_step_log
+
+
+def test_a_changed_gain_is_flagged_and_a_repeat_is_not():
+    assert drift.flagged_step_tests(20, 1.2, 0.0) == 1
+    assert drift.flagged_step_tests(40, 1.0, 0.9) <= 0.05
+    assert drift.flagged_feeder_runs(1, 0.8) == 1
+    assert drift.flagged_feeder_runs(1, 1.0) <= 0.05
+
+
+def test_drift_gives_the_ms_of_the_controller_in_use_and_a_back_filled_log_gives_none(tmp_path):
+    def add(name, day, **plant):
+        write_step_log(tmp_path / "logs", name, asset="oven", recorded_at=f"2026-01-{day}T08:00:00", **plant)
+        return fit_and_publish(tmp_path / "logs", tmp_path / "out")[1].drift
+
+    store = Store(tmp_path / "out" / "store")
+    assert not add("first", 10)
+    in_use = store.current("controllers").iloc[0]
+    assert not add("old", "01", gain=5.0)
+    (found,) = add("changed", 20, gain=2.4, seed=1)
+
+    fit = store.current("process").iloc[0]
+    plant = control.tf(fit["gain"], [fit["tau_s"], 1]) * control.tf(*control.pade(fit["theta_s"], 8))
+    loop = control.tf([in_use["kc"], in_use["ki_per_s"]], [1, 0]) * plant
+    assert (found["parameter"], found["change_pct"]) == ("gain", pytest.approx(20, abs=1))
+    assert found["ms_now"] == pytest.approx(1 / control.stability_margins(loop)[2], rel=1e-3)
+    (page,) = (tmp_path / "out" / "reports" / "assets").iterdir()
+    assert "Over time" in page.read_text() and "the gain moved" in page.read_text()

@@ -1,0 +1,92 @@
+"""Which logs a run fits, and what becomes current."""
+
+import errno
+import os
+
+import pytest
+
+from plantfit import Store
+from plantfit.flows import fitting, jobs
+from tests.support import fit_and_publish, write_step_log
+
+
+@pytest.fixture
+def logs(tmp_path):
+    return tmp_path / "logs"
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store(tmp_path / "out" / "store")
+
+
+@pytest.fixture
+def run(tmp_path, logs):
+    return lambda **options: {
+        name: each.status for name, each in fit_and_publish(logs, tmp_path / "out", **options)[0].items()
+    }
+
+
+def test_only_a_change_adds_a_version(logs, store, run):
+    write_step_log(logs, gain=2.0)
+    assert run() == {"loop": "fitted"}
+    pages = {page: page.stat().st_mtime_ns for page in store.path.parent.rglob("*.html")}
+    assert run() == {"loop": "unchanged"}
+    assert {page: page.stat().st_mtime_ns for page in pages} == pages
+    for gain in (3.0, 2.0):
+        write_step_log(logs, gain=gain)
+        run()
+        assert store.current("process")["gain"].item() == pytest.approx(gain, rel=0.01)
+        assert store.current("controllers")["kc"].item() == pytest.approx(2 / gain, rel=0.05)
+    assert store.history("process")["fit_id"].nunique() == len(store.history("process")) == 3
+
+
+def test_a_corrected_description_replaces_the_fit_under_its_old_name(logs, store, run):
+    for asset in ("ovne", "oven"):
+        write_step_log(logs, asset=asset)
+        run()
+    assert (
+        store.current("process")["asset"].tolist()
+        == store.current("controllers")["asset"].tolist()
+        == ["oven"]
+    )
+
+
+def test_a_failed_log_is_tried_again_only_after_a_change(logs, run, monkeypatch):
+    write_step_log(logs, outputs=["z"])
+    assert run() == {"loop": "failed"}
+    with monkeypatch.context() as patch:
+        patch.setattr("tests.support.fit_job", lambda *_: pytest.fail("it was tried again"))
+        assert run() == {"loop": "failed"}
+    write_step_log(logs)
+    assert run() == {"loop": "fitted"}
+
+
+@pytest.mark.parametrize(("faults", "statuses"), [(2, ["fitted", "unchanged"]), (3, ["failed", "fitted"])])
+def test_a_passing_io_error_is_retried(logs, run, monkeypatch, faults, statuses):
+    remaining, read = [OSError(errno.EIO, "Input/output error")] * faults, jobs.read_experiment
+
+    def flaky(*arguments):
+        if remaining:
+            raise remaining.pop()
+        return read(*arguments)
+
+    monkeypatch.setattr(jobs, "read_experiment", flaky)
+    monkeypatch.setattr(fitting, "_RETRY_DELAYS_S", (0, 0))
+    write_step_log(logs)
+    assert [run()["loop"], run()["loop"]] == statuses
+
+
+def test_a_file_still_being_written_waits(logs, run, monkeypatch):
+    log, read = write_step_log(logs), jobs.read_experiment
+    assert run(settle_s=3600) == {"loop": "waiting"}
+    for file in logs.iterdir():
+        os.utime(file, (0, 0))
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            jobs,
+            "read_experiment",
+            lambda *arguments: (read(*arguments), log.write_text(log.read_text() + "300,1,7\n"))[0],
+        )
+        assert run(settle_s=3600) == {"loop": "waiting"}
+    assert run() == {"loop": "fitted"}
