@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Threads in the linear algebra only get in each other's way on these thin matrices.
+export OPENBLAS_NUM_THREADS := 1
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: install demo test lint typecheck constraints
+.PHONY: install demo test bench studies lint typecheck constraints
 
 install: .venv/installed
 
@@ -19,11 +21,23 @@ $(BIN)/uv:
 	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/installed
 
+.venv/installed-peers: .venv/installed
+	$(INSTALL) --editable ".[peers]"
+	touch $@
+
 demo: .venv/installed
 	$(BIN)/plantfit demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+bench: .venv/installed-peers
+	$(BIN)/python -m benchmarks.fit_speed
+	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.flow_speed
+
+studies: .venv/installed
+	for study in process_accuracy feeder_accuracy drift reproduction; do $(BIN)/python -m benchmarks.$$study || exit; done
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

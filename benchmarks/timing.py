@@ -1,7 +1,9 @@
 """Compare run times within one run."""
 
+import contextlib
+import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 
 def seconds_of(work: Callable[[], object]) -> float:
@@ -20,3 +22,20 @@ def report(what: str, ours_s: float, other_s: float, target: str) -> None:
     ratio = ours_s / other_s
     outcome = f"{ratio:.2f} times" if ratio > 0.1 else f"{1 / ratio:.0f} times faster"
     print(f"{what}: {outcome} ({ours_s:.3g} s against {other_s:.3g} s; target {target})", flush=True)
+
+
+def peak_memory_mb(command: Sequence[str]) -> tuple[float, float]:
+    """The seconds that a command takes, and the most memory that any one of its processes holds."""
+    import psutil
+
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(
+                peak, *(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+            )
+        time.sleep(0.05 if time.perf_counter() - start < 20 else 0.5)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, peak / 2**20

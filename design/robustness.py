@@ -23,7 +23,7 @@ from plantfit.schemas.errors import DesignError
 from plantfit.schemas.scenario import Scenario
 
 DRAWS, SIMULATED_DRAWS = 100, 20
-_MOST_DRAWN_SAMPLES = 40_000
+_MOST_DRAWN_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)

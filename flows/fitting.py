@@ -10,6 +10,7 @@ from plantfit.flows.outcome import Outcome
 from plantfit.flows.output_folder import OutputFolder
 from plantfit.reports.names import experiment_page_name
 from plantfit.schemas.errors import LogError, PlantfitError
+from plantfit.schemas.tables import FIT_TABLES, to_arrow, to_frame
 from plantfit.schemas.validation import Check, validate_log, validate_table
 from plantfit.store.files import write_atomically
 
@@ -17,7 +18,11 @@ _RETRY_DELAYS_S = (0.5, 2.0)
 _LASTING_ERRORS = (errno.ENOSPC, errno.ENOENT, errno.EROFS)
 
 
-def fit_in_worker(job: Job, out: OutputFolder, limit_s: float) -> Outcome:
+def fit_in_workers(jobs: Sequence[Job], out: OutputFolder, limit_s: float) -> list[Outcome]:
+    return workers.call(with_valid_rows, [_fit_in_worker(job, out, limit_s) for job in jobs])
+
+
+def _fit_in_worker(job: Job, out: OutputFolder, limit_s: float) -> Outcome:
     """A worker that dies may have been killed for another's sake, so the log gets a second one."""
     for _ in range(2):
         try:
@@ -71,17 +76,26 @@ def _fit_job(job: Job, out: OutputFolder) -> Outcome:
     fitted, held_out = job.read()
     checks: list[Check] = []
     for experiment in (*fitted, *held_out):
-        checks += _passed(validate_log(experiment), f"{experiment.log.source}: the log is not usable.")
+        checks += validate_log(experiment)
+        if failed := [f"{check}." for check in checks if not check.passed]:
+            raise LogError(" ".join([f"{experiment.log.source}: the log is not usable.", *failed]))
     fit = job.fit(fitted, held_out)
-    checks += _passed(
-        validate_table(fit.table, fit.to_frame()), f"{job.path}: the fit gave invalid parameters."
-    )
     page = out.reports / experiment_page_name(fitted[0].description.asset, job.experiment_id)
     write_atomically(page, experiment_page(fit, fitted, held_out, checks))
     return Outcome(str(job.path), "fitted", fit.table, fit.rows())
 
 
-def _passed(checks: Sequence[Check], complaint: str) -> Sequence[Check]:
-    if failed := [f"{check}." for check in checks if not check.passed]:
-        raise LogError(" ".join([complaint, *failed]))
-    return checks
+def with_valid_rows(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Check the parameter tables on the way out. One validation serves many logs, as each is slow."""
+    causes: dict[str, str] = {}
+    for table in FIT_TABLES:
+        rows = [(each.source, row) for each in outcomes if each.table == table for row in each.rows]
+        checks = validate_table(table, to_frame(to_arrow(table, [row for _, row in rows]))) if rows else ()
+        for check in (each for each in checks if not each.passed):
+            for line in check.lines or range(1, len(rows) + 1):
+                source = rows[line - 1][0]
+                causes[source] = f"{source}: the fit gave invalid parameters: {check.subject} {check.rule}."
+    return [
+        Outcome(each.source, "failed", cause=causes[each.source]) if each.source in causes else each
+        for each in outcomes
+    ]

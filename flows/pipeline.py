@@ -13,7 +13,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from plantfit.flows import notices, workers
-from plantfit.flows.fitting import fit_in_worker
+from plantfit.flows.fitting import fit_in_workers
 from plantfit.flows.jobs import Job
 from plantfit.flows.lifeline import end_with_holder_of
 from plantfit.flows.options import RunOptions
@@ -40,7 +40,7 @@ logging.getLogger("EventsWorker").setLevel(logging.ERROR)
 
 
 class Batch:
-    """Items and their work. Prefect and Dask search lists for futures, which is slow, but leave this alone."""
+    """Prefect and Dask search lists for futures, which is slow, but leave this alone."""
 
     def __init__(self, work: Callable[[Any], Any], items: Sequence[Any]) -> None:
         self.work, self.items = work, items
@@ -49,7 +49,7 @@ class Batch:
 @task(cache_policy=NO_CACHE, persist_result=False)
 def work_through(batch: Batch) -> Batch:
     """The same batch, with each item replaced by its result."""
-    return Batch(batch.work, [batch.work(item) for item in batch.items])
+    return Batch(batch.work, batch.work(batch.items))
 
 
 @flow(name="plantfit", persist_result=False)
@@ -59,7 +59,7 @@ def identify_logs(paths: list[str], out: str, options: RunOptions = RunOptions()
     stored = folder.store.publish({})
     plan = make_plan(find_logs(map(Path, paths), skip=folder.own_folders), folder, stored, options)
     with _Tasks(options) as tasks:
-        fit = partial(fit_in_worker, out=folder, limit_s=options.time_limit_s)
+        fit = partial(fit_in_workers, out=folder, limit_s=options.time_limit_s)
         fitted = tasks.map("fit", fit, plan.jobs, _lost_log)
         outcomes = tuple(sorted([*plan.settled, *fitted], key=lambda each: each.source))
         news = publish(outcomes, folder.store, options.drift_pct)
@@ -98,7 +98,7 @@ class _Tasks(contextlib.ExitStack):
     def map(
         self,
         name: str,
-        work: Callable[[Item], Result],
+        work: Callable[[Sequence[Item]], list[Result]],
         items: Sequence[Item],
         lost: Callable[[Item, str], Result],
     ) -> list[Result]:
@@ -122,11 +122,11 @@ class _Tasks(contextlib.ExitStack):
     def for_each_asset(
         self, work: AssetWork, assets: Sequence[tuple[str, Snapshot]], out: OutputFolder
     ) -> list[Rows | str]:
-        on_asset = partial(
-            _on_asset, work=work, out=out, limit_s=max(self._options.time_limit_s, RunOptions.time_limit_s)
+        on_assets = partial(
+            _on_assets, work=work, out=out, limit_s=max(self._options.time_limit_s, RunOptions.time_limit_s)
         )
         name = "tune" if work.__name__ == "tune_asset" else "report"
-        return self.map(name, on_asset, assets, lambda each, why: f"{each[0]}: its task was lost. {why}")
+        return self.map(name, on_assets, assets, lambda each, why: f"{each[0]}: its task was lost. {why}")
 
 
 def _batches(items: Sequence[Item]) -> Iterator[list[Item]]:
@@ -141,13 +141,18 @@ def _lost_log(job: Job, why: str) -> Outcome:
     )
 
 
-def _on_asset(item: tuple[str, Snapshot], work: AssetWork, out: OutputFolder, limit_s: float) -> Rows | str:
-    try:
-        return workers.call(work, *item, out, limit_s=limit_s)
-    except Exception as error:
-        return (
-            f"{item[0]}: its controllers or pages are not up to date, and the next run tries again. {error!r}"
-        )
+def _on_assets(
+    assets: Sequence[tuple[str, Snapshot]], work: AssetWork, out: OutputFolder, limit_s: float
+) -> list[Rows | str]:
+    results: list[Rows | str] = []
+    for asset, stored in assets:
+        try:
+            results.append(workers.call(work, asset, stored, out, limit_s=limit_s))
+        except Exception as error:
+            results.append(
+                f"{asset}: its controllers or pages are not up to date. The next run tries again. {error!r}"
+            )
+    return results
 
 
 def _task_runner(options: RunOptions) -> TaskRunner[Any]:

@@ -34,7 +34,13 @@ def picture(title: str, caption: str, figure: "Figure") -> Picture:
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the page's own text still shows it.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        figure.savefig(
+            image,
+            format="png",
+            dpi=_DOTS_PER_INCH,
+            metadata={"Software": None},
+            pil_kwargs={"compress_level": 3},
+        )
     return Picture(title, caption, "data:image/png;base64," + base64.b64encode(image.getvalue()).decode())
 
 

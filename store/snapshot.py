@@ -47,7 +47,9 @@ class Snapshot:
         return _of_asset(self._current[table], asset)
 
     def of_asset(self, asset: str) -> Self:
-        return type(self)({table: _of_asset(rows, asset) for table, rows in self.histories.items()})
+        return type(self)(
+            {table: _of_asset(rows, asset).combine_chunks() for table, rows in self.histories.items()}
+        )
 
     def fits(self, *tables: str) -> list[dict[str, Any]]:
         """The columns that decide what is current, of these fit tables or of both."""

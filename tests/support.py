@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from plantfit.flows.fitting import fit_job
+from plantfit.flows.fitting import fit_job, with_valid_rows
 from plantfit.flows.options import RunOptions
 from plantfit.flows.output_folder import OutputFolder
 from plantfit.flows.plan import make_plan
@@ -86,7 +86,7 @@ def fit_and_publish(logs, out, **options):
     """The flow's steps in this process, without Prefect."""
     folder, options = OutputFolder(out), RunOptions(**options)
     plan = make_plan(find_logs([logs]), folder, folder.store.publish({}), options)
-    outcomes = [*plan.settled, *(fit_job(job, folder) for job in plan.jobs)]
+    outcomes = [*plan.settled, *with_valid_rows([fit_job(job, folder) for job in plan.jobs])]
     news = publish(outcomes, folder.store, options.drift_pct)
     bring_up_to_date(folder)
     return {Path(each.source).stem: each for each in outcomes}, news

@@ -34,16 +34,26 @@ class Noise:
         return cls(np.zeros(count), np.zeros(count))
 
     @cached_property
+    def _is_white(self) -> bool:
+        return not (self.wander.any() or len(self.autoregression))
+
+    @cached_property
+    def _log_determinant(self) -> float:
+        return 0.0 if self._is_white else -2 * float(np.log(self._filter[1][self._filter[1] > 0]).sum())
+
+    @cached_property
     def _filter(self) -> tuple[Floats, Floats]:
         return _kalman_gains(self.decay, self.wander)
 
-    @property
+    @cached_property
     def count(self) -> int:
         """The samples that carry information."""
-        return int(np.count_nonzero(self._filter[1]))
+        return len(self.decay) if self._is_white else int(np.count_nonzero(self._filter[1]))
 
     def whiten(self, series: Floats) -> Floats:
         """Independent innovations of equal variance, for one series or for each row."""
+        if self._is_white:
+            return series
         rows = np.ascontiguousarray(np.atleast_2d(series))
         return _whiten(rows, self.decay, *self._filter, self.autoregression).reshape(series.shape)
 
@@ -64,8 +74,7 @@ class Noise:
         one to estimate noise with; it cannot compare different regressors.
         """
         freedom = max(self.count - (fit.rank if restricted else 0), 1)
-        weights = self._filter[1]
-        deviance = freedom * math.log(max(fit.sse, 1e-300) / freedom) - 2 * np.log(weights[weights > 0]).sum()
+        deviance = freedom * math.log(max(fit.sse, 1e-300) / freedom) + self._log_determinant
         if restricted:
             deviance += 2 * np.log(fit.lengths[fit.lengths > 0]).sum()
         return float(deviance)
@@ -106,13 +115,14 @@ def _kalman_gains(decay: Floats, wander: Floats) -> tuple[Floats, Floats]:
 @compiled
 def _whiten(rows: Floats, decay: Floats, gains: Floats, weights: Floats, lags: Floats) -> Floats:
     whitened = np.empty_like(rows)
-    for row in range(len(rows)):
-        level = 0.0
-        for sample in range(len(decay)):
-            level *= decay[sample]
-            innovation = rows[row, sample] - level
-            level += gains[sample] * innovation
+    levels = np.zeros(len(rows))
+    # The rows advance together, as each one's recursion must wait for its own last step.
+    for sample in range(len(decay)):
+        for row in range(len(rows)):
+            innovation = rows[row, sample] - decay[sample] * levels[row]
+            levels[row] = decay[sample] * levels[row] + gains[sample] * innovation
             whitened[row, sample] = innovation * weights[sample]
+    for row in range(len(rows)):
         for sample in range(len(decay) - 1 if len(lags) else 0, 0, -1):
             for lag in range(min(len(lags), sample) if weights[sample] > 0 else 0):
                 whitened[row, sample] -= lags[lag] * whitened[row, sample - 1 - lag]

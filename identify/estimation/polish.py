@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import lmfit
-
 from plantfit.schemas.arrays import Floats
 
 
@@ -65,6 +63,9 @@ def _levenberg_marquardt(
     ranges: Sequence[Range],
     tolerance: float,
 ) -> list[float]:
+    # Imported here, as it takes longer than the fits that do without it.
+    import lmfit
+
     values = [limits.clip(value) for value, limits in zip(start, ranges, strict=True)]
     free = [index for index, limits in enumerate(ranges) if not limits.is_fixed]
     if not free:

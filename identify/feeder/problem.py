@@ -5,7 +5,7 @@ The fit reads the hopper mass from the scale, so the flow is linear in the law's
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,7 @@ class FeederProblem:
     options: FeederOptions
     running: bool = False
     levels: tuple[float, ...] = ()
+    _last_drives: dict[Run, tuple[float, list[Floats]]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def law(self) -> LawFamily:
@@ -78,7 +79,12 @@ class FeederProblem:
         return np.concatenate([run.rate[run.kept] for run in self.runs])
 
     def drives(self, run: Run, shape: float) -> list[Floats]:
-        """ff(m) N for each coefficient at 1."""
+        """ff(m) N for each coefficient at 1. The last are kept, as most trials move only τ or θ."""
+        if run not in self._last_drives or self._last_drives[run][0] != shape:
+            self._last_drives[run] = (shape, self._drives(run, shape))
+        return self._last_drives[run][1]
+
+    def _drives(self, run: Run, shape: float) -> list[Floats]:
         mass, speed = interval_means(run.hopper_mass), run.log.speed
         drives: list[Floats] = [law(mass) * speed for law in self.law.basis(shape)]
         if not self.levels:

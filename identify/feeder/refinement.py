@@ -83,7 +83,11 @@ def refine(problem: FeederProblem, values: Values) -> FeederSolution:
     # Whitening trusts the fastest detail of the weight. Where powder comes in lumps, that detail is no guide.
     if problem.options.method == "classic" or solution.noise.flow_share > _LUMPY_FLOW:
         return solution
-    return _refined(_refined(solution))
+    refined = _refined(solution)
+    # The weighting came from the rougher fit. It needs a second round only if this one has changed it.
+    before, after = (each.noise.flow_share / max(each.noise.scale_kg, 1e-300) for each in (solution, refined))
+    is_settled = abs(after - before) <= 0.1 * before and bool(solution.pulsation) == bool(refined.pulsation)
+    return refined if is_settled else _refined(refined)
 
 
 def _refined(solution: FeederSolution) -> FeederSolution:

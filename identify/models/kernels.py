@@ -16,16 +16,20 @@ from plantfit.schemas.arrays import Floats
 def first_order(time: Floats, moves: Floats, levels: Floats, tau: float, theta: float) -> Floats:
     """Response of exp(-theta s) / (tau s + 1)."""
     response = np.zeros(len(time))
-    state, level, since, move = 0.0, 0.0, 0.0, 0
+    gap, level, since, move = 0.0, 0.0, 0.0, 0
+    # On even time stamps the same two intervals recur, so the last of each is kept with its factor.
+    to_move, to_row = (-1.0, 1.0), (-1.0, 1.0)
     for row in range(len(time)):
         now = time[row] - theta
         while move < len(moves) and moves[move] < now:
             if move > 0:
-                state = level + (state - level) * _remaining(moves[move] - since, tau)
-            level, since = levels[move], moves[move]
+                to_move = _remaining(moves[move] - since, tau, to_move)
+            gap, level, since = gap * to_move[1] + level - levels[move], levels[move], moves[move]
             move += 1
         if move > 0:
-            response[row] = level + (state - level) * _remaining(now - since, tau)
+            to_row = _remaining(now - since, tau, to_row)
+            gap, since = gap * to_row[1] if abs(gap) > 1e-200 else 0.0, now
+            response[row] = level + gap
     return response
 
 
@@ -67,8 +71,11 @@ def second_order(
 
 
 @compiled
-def _remaining(elapsed: float, tau: float) -> float:
-    return math.exp(-elapsed / tau) if elapsed < 40 * tau else 0.0
+def _remaining(elapsed: float, tau: float, last: tuple[float, float]) -> tuple[float, float]:
+    """An interval, and the share of a transient that is left after it."""
+    if abs(elapsed - last[0]) <= 1e-11 * elapsed:
+        return last
+    return elapsed, math.exp(-elapsed / tau) if elapsed < 40 * tau else 0.0
 
 
 @compiled

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plantfit.identify.estimation.linear import Projection
+from plantfit.identify.estimation.linear import Projection, project
 from plantfit.identify.estimation.noise import Noise
 from plantfit.identify.estimation.robust import noise_sigma
 from plantfit.identify.estimation.uncertainty import jacobian
@@ -134,8 +134,10 @@ class Assessment:
 
     def gain_from(self, extra: Floats) -> float:
         """The fall in deviance from further regressors, with the noise held as it is."""
-        wider = self.noise.regress(np.vstack([self.sensitivities, extra]), self.residual)
-        return self.noise.deviance(self.whitened) - self.noise.deviance(wider)
+        known, extra = self.whitened, np.atleast_2d(self.noise.whiten(extra))
+        fresh = extra - (extra @ known.basis.T) @ known.basis
+        is_new = np.einsum("ij,ij->i", fresh, fresh) > 1e-16 * np.einsum("ij,ij->i", extra, extra)
+        return self.noise.deviance(known) - self.noise.deviance(project(fresh[is_new], known.residual))
 
 
 def assess(problem: Problem, found: Found) -> Assessment:

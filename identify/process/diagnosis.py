@@ -14,7 +14,7 @@ from plantfit.identify.process.assessment import Assessment
 from plantfit.identify.process.disturbance import estimate_noise, looks_white
 from plantfit.identify.process.feedback import stiction_band
 from plantfit.identify.process.intervals import PathEstimate, gain_reach
-from plantfit.identify.process.problem import Problem
+from plantfit.identify.process.problem import Problem, Structure
 from plantfit.identify.process.selection import without_response
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.units import duration_text
@@ -28,6 +28,7 @@ _SHAPE_FREEDOM = 7.0
 
 _SETTLED_LAGS = 2.0
 _MATERIAL_MISFIT = 0.02
+_LONG_RECORD = 20_000
 
 
 def diagnose_output(assessed: Assessment) -> Iterator[FitWarning]:
@@ -42,7 +43,9 @@ def diagnose_output(assessed: Assessment) -> Iterator[FitWarning]:
         yield FitWarning("large_disturbance", "The response barely stands out from noise and drift.")
     elif assessed.persistence_s and (share := assessed.wander / span) > 0.12:
         yield FitWarning("large_disturbance", f"Unexplained wander is {share:.0%} of the response.")
-    if not looks_white(residual):
+    # On a long record the wander is known well, and bounds any misfit.
+    is_close = len(residual) > _LONG_RECORD and assessed.wander < _MATERIAL_MISFIT * span / 2
+    if not is_close and not looks_white(residual):
         yield from _misfit(assessed, span)
     yield from _disagreement(assessed)
     if assessed.structure.free_start:
@@ -97,15 +100,17 @@ def _evidence_of_response(assessed: Assessment) -> float:
     rough = float(np.diff(assessed.forced).var() / max(assessed.innovation_variance, 1e-300))
     if not assessed.persistence_s and len(assessed.residual) * math.log1p(rough / 2) > 4 * _CLEAR_RESPONSE:
         return math.inf
-    alone = without_response(assessed)
-    extras = alone.structure.drift - assessed.structure.drift
-    by_likelihood = alone.deviance - assessed.deviance + extras * math.log(len(assessed.residual))
     # A smooth response is also likely as smooth noise. But noise rarely has the very shape of a response.
-    line = project(assessed.problem.regressors(replace(alone.structure, drift=True)), assessed.problem.output)
+    drifting = Structure((None,) * len(assessed.structure.paths), drift=True)
+    line = project(assessed.problem.regressors(drifting), assessed.problem.output)
     by_shape = _SHAPE_FREEDOM * math.log(
         max(line.sse, 1e-300) / max(float(assessed.residual @ assessed.residual), 1e-300)
     )
-    return max(by_likelihood, by_shape)
+    if by_shape >= _CLEAR_RESPONSE:
+        return by_shape
+    alone = without_response(assessed)
+    extras = alone.structure.drift - assessed.structure.drift
+    return max(alone.deviance - assessed.deviance + extras * math.log(len(assessed.residual)), by_shape)
 
 
 def _precision(estimate: PathEstimate, sample_time: float) -> Iterator[FitWarning]:

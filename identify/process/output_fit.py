@@ -67,6 +67,11 @@ class OutputFitter:
 
     def _after_review(self, choice: Choice, families: Mapping[int, Sequence[Family]]) -> Choice:
         """Fit again if the first fit clears suspect samples, or shows others to be of no use."""
+        is_suspect = any(each.faults[code].any() for each in self.screenings for code in each.faults)
+        if not (
+            is_suspect or choice.best.structure.free_start or any(each.blind_spots for each in self.measured)
+        ):
+            return choice
         usable = []
         for number, record in enumerate(self.measured):
             residual = record.output - self._simulate(choice.best, number)[record.rows]
@@ -128,6 +133,8 @@ class OutputFitter:
 
     def _simulate(self, assessed: Assessment, number: int) -> Floats:
         """The simulation at every row of a log, with NaN outside the fitted stretches."""
+        if assessed.problem.records == (self.whole[number],):
+            return assessed.simulated
         widened = tuple(
             self.whole[each.log].between(each.start, each.end) for each in assessed.problem.records
         )

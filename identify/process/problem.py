@@ -11,10 +11,14 @@ from plantfit.identify.estimation.constraints import Constraints
 from plantfit.identify.estimation.linear import project_within
 from plantfit.identify.estimation.noise import Noise
 from plantfit.identify.estimation.polish import Range, polish
+from plantfit.identify.estimation.robust import median
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.families import Family
+from plantfit.identify.process.first_order import polish_first_order
 from plantfit.identify.process.records import Record
 from plantfit.schemas.arrays import Floats
+
+_ROUGH_SAMPLES = 5000
 
 
 @dataclass(frozen=True)
@@ -87,17 +91,27 @@ class Problem:
 
     @cached_property
     def output(self) -> Floats:
-        return np.concatenate([record.output for record in self.records])
+        parts = [record.output for record in self.records]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     @cached_property
     def sample_time(self) -> float:
-        return float(np.median(np.concatenate([np.diff(record.time) for record in self.records])))
+        if len(self.records) == 1:
+            return self.records[0].sample_time
+        return median(np.concatenate([np.diff(record.time) for record in self.records]))
 
     @cached_property
     def slices(self) -> list[slice]:
         """Where each record lies in `output`."""
         ends = np.cumsum([len(record.time) for record in self.records]).tolist()
         return [slice(end - len(record.time), end) for record, end in zip(self.records, ends, strict=True)]
+
+    def thinned(self) -> "Problem | None":
+        """Enough of a very long problem to choose its structure on."""
+        stride = len(self.output) // _ROUGH_SAMPLES
+        if stride < 8 or self.weighting:
+            return None
+        return Problem(tuple(record.thinned(stride) for record in self.records), self.constraints)
 
     def observed_for(self, index: int) -> float:
         """The longest time for which the output was watched after this input first moved."""
@@ -178,6 +192,11 @@ class Problem:
             for index, path in structure.active.items()
             for value, limits in zip(path.values, self.ranges(index, path.family), strict=True)
         ]
+        if self._is_plain_first_order(structure):
+            ((index, path),) = structure.active.items()
+            return self.solve(
+                structure.with_values(polish_first_order(self.records[0], index, path.values, *ranges))
+            )
         values = polish(
             lambda trial: self.solve(structure.with_values(trial)).misfit,
             structure.values,
@@ -185,6 +204,11 @@ class Problem:
             len(self.output),
         )
         return self.solve(structure.with_values(values))
+
+    def _is_plain_first_order(self, structure: Structure) -> bool:
+        paths = [(path.family.name, self.gain_limits(index)) for index, path in structure.active.items()]
+        has_more = structure.drift or structure.free_start or self.weighting or self.records[0].blind_spots
+        return paths == [("fopdt", (-np.inf, np.inf))] and len(self.records) == 1 and not has_more
 
     def simulate(self, solution: Solution) -> Floats:
         """The free-running simulation."""

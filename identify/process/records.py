@@ -1,10 +1,12 @@
 """One output of one log, cut down to the samples that a fit may use."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from plantfit.identify.estimation.robust import median
 from plantfit.identify.events import Event
 from plantfit.identify.models.held_signal import HeldSignal
 from plantfit.identify.process.data import ProcessLog
@@ -40,6 +42,10 @@ class Record:
         start, end = float(log.time[0]), float(log.time[-1])
         return cls(number, rows, log.time, log.outputs[output], inputs, start, end, _blind_spots(log))
 
+    @cached_property
+    def sample_time(self) -> float:
+        return median(np.diff(self.time))
+
     def moves_continually(self, index: int) -> bool:
         """Whether an input moves as a controller's output does: often, and to many levels."""
         held = self.inputs[index]
@@ -47,7 +53,18 @@ class Record:
         return len(during) > 0.1 * len(self.time) and len(np.unique(during)) > 20
 
     def only(self, keep: Flags) -> Self:
+        if keep.all():
+            return self
         return replace(self, rows=self.rows[keep], time=self.time[keep], output=self.output[keep])
+
+    def thinned(self, stride: int) -> Self:
+        """Every so many rows, and as many again in full from each input's first move, for fast dynamics."""
+        keep = np.zeros(len(self.time), dtype=bool)
+        keep[::stride] = keep[-1] = True
+        for held in self.inputs:
+            for first in np.searchsorted(self.time, held.moves[:1]).tolist():
+                keep[first : first + len(keep) // stride] = True
+        return self.only(keep)
 
     def between(self, start: float, end: float) -> Self:
         """A stretch as a record of its own. The inputs' earlier history still acts on it."""
@@ -62,7 +79,9 @@ def find_gaps(time: Floats, values: Floats) -> list[Event]:
     if len(seen) < 3:
         return []
     steps = np.diff(seen)
-    long = np.flatnonzero(steps > _GAP_SAMPLES * np.median(steps))
+    if steps.max() <= _GAP_SAMPLES * steps.min():
+        return []
+    long = np.flatnonzero(steps > _GAP_SAMPLES * median(steps))
     return [Event("gaps", float(seen[index]), float(seen[index + 1])) for index in long]
 
 

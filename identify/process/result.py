@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from plantfit.identify.estimation.robust import median
 from plantfit.identify.estimation.uncertainty import Interval
 from plantfit.identify.events import Event
 from plantfit.identify.fit_result import FitResult, Score
@@ -142,7 +143,7 @@ class ProcessFit(FitResult):
             "output": pair.output,
             "model": estimate and estimate.family,
             "method": output.method,
-            "sample_time_s": float(np.median(np.diff(trace.time[np.isfinite(trace.measured)]))),
+            "sample_time_s": median(np.diff(trace.time[np.isfinite(trace.measured)])),
             "input_unit": log.units.get(pair.input),
             "output_unit": log.units.get(pair.output),
             "input_operating_point": log.before(pair.input),

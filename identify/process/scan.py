@@ -89,7 +89,7 @@ def _stand_ins(record: Record, free_start: bool, unknown: Collection[int]) -> It
 def _views(problem: Problem, record: Record, series: Floats, held: HeldSignal) -> Iterator[_View]:
     """The whole record, then for a long one ever closer views of its busiest part."""
     start, length = float(record.time[0]), float(record.time[-1] - record.time[0])
-    sample_time = float(np.median(np.diff(record.time)))
+    sample_time = record.sample_time
     while True:
         step = max(sample_time, length / (_GRID_POINTS - 1))
         count = round(length / step) + 1

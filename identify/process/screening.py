@@ -7,7 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantfit.identify.estimation.robust import noise_sigma, resolution, rolling_median, runs
+from plantfit.identify.estimation.robust import (
+    median,
+    noise_sigma,
+    quantile,
+    resolution,
+    rolling_median,
+    runs,
+)
 from plantfit.schemas.arrays import Flags, Floats, Indices
 
 _SPIKE_WINDOW = 7
@@ -40,25 +47,26 @@ def screen(values: Floats) -> Screening:
     lengths, levels = np.diff(starts, append=len(values)), values[starts]
     # Noise keeps changing a signal's curvature, even on a steep response.
     turns = np.diff(np.sign(np.diff(levels, 2))) != 0
-    inner = lengths[(levels > values.min()) & (levels < values.max())]
+    inner = lengths[(levels > values.min()) & (levels < values.max())].astype(float)
+    roughness = noise_sigma(levels)
     # A sensor that is read faster than it updates repeats every value, and is noisy all the same.
     is_noisy = bool(
         len(inner) > 20
         and turns.mean() > 0.3
-        and noise_sigma(levels) > 1.5 * step
-        and np.quantile(inner, 0.98) <= 3 * np.median(inner)
+        and roughness > 1.5 * step
+        and quantile(inner, 0.98) <= 3 * median(inner)
     )
 
     deviation = np.abs(values - smooth)
     live = deviation[starts] if is_noisy else deviation
-    sigma = max(noise_sigma(levels if is_noisy else values), float(np.quantile(live, 0.9)) / 1.645)
+    sigma = max(roughness if is_noisy else noise_sigma(values), quantile(live, 0.9) / 1.645)
     spike_size = max(_SPIKE_SIGMAS * sigma, 4 * min(step, span), 0.01 * span)
     spikes = deviation > spike_size
 
     ordinary = values[~spikes]
     extremes = (ordinary.min(), ordinary.max())
     if is_noisy:
-        usual = float(np.quantile(inner, 0.9))
+        usual = quantile(inner, 0.9)
         stuck = np.repeat(lengths >= max(_LEAST_RUN, 6 * usual), lengths)
         for limit in extremes:
             nearby = np.count_nonzero((ordinary != limit) & (np.abs(ordinary - limit) < 1.5 * step))
@@ -66,7 +74,7 @@ def screen(values: Floats) -> Screening:
                 stuck |= values == limit
     else:
         stuck = np.repeat(_abrupt_runs(levels, lengths, step, span), lengths)
-    at_limit = np.isin(values, extremes)
+    at_limit = (values == extremes[0]) | (values == extremes[1])
     faults = {"spikes": spikes, "sensor_frozen": stuck & ~at_limit, "sensor_saturated": stuck & at_limit}
     return Screening(faults, is_noisy, spike_size, step)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -38,6 +39,14 @@ class Choice:
 
 def choose(problem: Problem, families: Mapping[int, Sequence[Family]], options: ProcessOptions) -> Choice:
     """`families` lists the candidates for each input that moved, the usual one first."""
+    if (rough := problem.thinned()) is None:
+        return _choose(problem, families, options)
+    choice = _choose(rough, families, options)
+    found = replace(choice.best.found, solution=problem.polish(choice.best.structure))
+    return replace(choice, best=assess(problem, found))
+
+
+def _choose(problem: Problem, families: Mapping[int, Sequence[Family]], options: ProcessOptions) -> Choice:
     plain = Structure((None,) * len(problem.constraints), options.at_rest is False, bool(options.drift))
     choice = first = _choose_families(problem, plain, families)
     for start in _with_extras(first.best, plain, options):
@@ -149,14 +158,21 @@ def _with_extras(first: Assessment, plain: Structure, options: ProcessOptions) -
     suspect = first.persistence_s > 0.03 * _length(problem) or any(
         path.family.name != "fopdt" for path in first.structure.active.values()
     )
+
+    @cache
+    def gain_from_both() -> float:
+        both = replace(first.structure, drift=plain.drift or drift, free_start=plain.free_start or free_start)
+        return first.gain_from(problem.regressors(both))
+
     for adds_drift, adds_start in ((True, False), (False, True), (True, True)):
         if adds_drift > drift or adds_start > free_start:
             continue
         wider = replace(
             first.structure, drift=plain.drift or adds_drift, free_start=plain.free_start or adds_start
         )
-        if suspect or first.gain_from(problem.regressors(wider)) > _WORTH_A_SEARCH * (
-            adds_drift + adds_start
+        if suspect or (
+            gain_from_both() > _WORTH_A_SEARCH
+            and first.gain_from(problem.regressors(wider)) > _WORTH_A_SEARCH * (adds_drift + adds_start)
         ):
             yield replace(wider, paths=plain.paths)
 
@@ -176,7 +192,7 @@ def _baseline_share(assessed: Assessment) -> float:
         ]
         rows = np.searchsorted(record.time, min(arrivals, default=np.inf))
         shares.append(rows / len(record.time) if rows >= 8 else 0.0)
-    return max(shares)
+    return float(max(shares))
 
 
 def _moves_repeatedly(assessed: Assessment) -> bool:
