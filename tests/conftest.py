@@ -1,4 +1,5 @@
 import os
+import sys
 
 for name, value in {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -13,6 +14,7 @@ os.environ.pop("PREFECT_API_URL", None)
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
+from plantfit.cli import main  # noqa: E402
 from plantfit.flows.server import local_server  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -25,3 +27,16 @@ def prefect_env(tmp_path_factory):
     home = tmp_path_factory.mktemp("prefect")
     with local_server(home, ui_port=0) as url:
         yield {"PREFECT_API_URL": url, "PREFECT_HOME": str(home)}
+
+
+@pytest.fixture
+def cli(monkeypatch, capsysbinary):
+    """Run a command in this process. Gives its exit status, standard output and standard error."""
+
+    def cli(*arguments):
+        monkeypatch.setattr(sys, "argv", ["plantfit", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *(each.decode() for each in capsysbinary.readouterr())
+
+    return cli
