@@ -1,5 +1,7 @@
 """The `plantfit` command."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -9,6 +11,8 @@ import typer
 from plantfit.commands import decide, fit, inspect, run, show, tune
 from plantfit.commands.console import complain
 from plantfit.schemas.errors import PlantfitError
+
+_YOUNG_OBJECTS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -39,6 +43,9 @@ def main() -> None:
     # The matrices are thin, so threads in the linear algebra only get in each other's way.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # The libraries make a million lasting objects, which the collector would search again and again.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # A console that lacks Greek letters should show the rest.

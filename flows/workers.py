@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -107,6 +108,8 @@ def stop_workers() -> None:
 def _work() -> None:
     """Answer calls until the parent closes the pipe, as it also does by dying."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # As in the command: far fewer searches through the libraries' lasting objects.
+    gc.set_threshold(50_000)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     requests: queue.Queue[bytes] = queue.Queue()

@@ -88,9 +88,9 @@ def _merged_keys(log: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any
     inherited, defaults = (_folder_reader.get() or _folder_defaults)(log.parent)
     found = list(inherited)
     own: dict[str, Any] = {}
-    if description_path(log).is_file():
-        found.append(description_path(log))
-        own = read_toml(description_path(log))
+    if (path := description_path(log)).is_file():
+        found.append(path)
+        own = read_toml(path)
     own = _overlay(own, overrides)
 
     kind = kind_of(own) or kind_of(defaults)

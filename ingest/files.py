@@ -16,9 +16,11 @@ _BLOCK = 2**24
 
 def file_sha256(path: Path) -> str:
     try:
-        limits.require_size(path.stat().st_size, Notes(str(path)))
+        size = path.stat().st_size
+        limits.require_size(size, Notes(str(path)))
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            digest = hashlib.sha256(file.read()) if size < _BLOCK else hashlib.file_digest(file, "sha256")
+        return digest.hexdigest()
     except OSError as error:
         raise LogError(f"{path}: {error.strerror}.") from error
 
