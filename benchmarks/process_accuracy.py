@@ -69,7 +69,7 @@ def main() -> None:
     for name in _PLANT_TESTS:
         exact = pd.concat(recover_plant(name, together=together) for together in (False, True))
         noisy = pd.concat(
-            recover_plant(name, together=bool(seed % 2), noise=0.01, seed=seed) for seed in range(10)
+            recover_plant(name, together=bool(seed % 2), noise=0.01, seed=seed) for seed in range(20)
         )
         error = 100 * (exact["gain"] / exact["true_gain"] - 1).abs().max()
         held = noisy["true_gain"].between(noisy["gain_low"], noisy["gain_high"])

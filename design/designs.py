@@ -122,8 +122,15 @@ class Design:
             own.append(f"An error of {error} in the dead time {effect}.")
         if beyond:
             own.append(f"In the scenario, {', '.join(beyond)} went beyond the limits.")
+        followers = (self.tuned.settings or {}).get("reference_updating", {})
         if any(map(self.response.diverges, self.response.outputs)):
             own.append("In the scenario, the loop diverges or keeps oscillating.")
+        elif slow := [
+            name
+            for name in self.response.outputs
+            if name not in followers and self.response.falls_short(name)
+        ]:
+            own.append(f"In the scenario, {', '.join(slow)} had not come halfway to its set point in time.")
         return (
             *self.remarks,
             *self.tuned.warnings,

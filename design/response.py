@@ -84,6 +84,10 @@ class Response:
             and not self.scenario.noise
         )
 
+    def falls_short(self, output: str) -> bool:
+        """Whether over half of a set-point step is still left when the next event comes."""
+        return any(self.error(output)[rows][-1] / size > 0.5 for rows, size in self._steps(output))
+
     def effort(self, input_name: str) -> float:
         """The distance that an input travels."""
         return float(np.abs(np.diff(self.inputs[input_name])).sum())

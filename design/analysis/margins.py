@@ -26,6 +26,8 @@ class LinearLaw(Protocol):
     def is_sampled(self) -> bool: ...
     @property
     def slowest_s(self) -> float: ...
+    @property
+    def spare_inputs(self) -> int: ...
 
     def law(self, omega: Floats) -> tuple[Complexes, Complexes]: ...
 
@@ -96,6 +98,9 @@ class Loop:
         integrators = -math.log(abs(characteristic[20] / characteristic[0])) / math.log(
             self.omega[20] / self.omega[0]
         )
+        # A pole too slow for the grid may lie on either side. Only a spare input leaves one at 0.
+        if round(integrators) < -self._controller.spare_inputs:
+            return False
         phase = np.unwrap(np.angle(characteristic))
         end = phase[-1] - (0.0 if self._controller.is_sampled else np.angle(characteristic[-1]))
         return bool(abs(end - phase[0] - round(integrators) * math.pi / 2) < math.pi / 2)

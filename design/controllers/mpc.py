@@ -13,8 +13,6 @@ from plantfit.schemas.arrays import Complexes, Floats
 from plantfit.schemas.errors import DesignError
 
 _SLACK_WEIGHT = 1e5
-# The share of each change in the model's error that is taken as a new slope, on an output that integrates.
-_SLOPE_FILTER = 0.03
 # Keeps the programme well conditioned where moves have no weight.
 _RIDGE = 1e-6
 _UNBOUNDED = 1e30
@@ -24,13 +22,17 @@ _LONGEST_RESPONSE = 4000
 
 @dataclass(frozen=True)
 class MpcSettings:
-    """The cost is Σ (output weight × error)² over the horizon, plus Σ (move weight × move)²."""
+    """The cost is Σ (output weight × error)² over the horizon, plus Σ (move weight × move)².
+
+    Where an output integrates, the share `slope_filter` of each change in its error is taken to recur.
+    """
 
     sample_time_s: float
     horizon: int
     moves: int
     output_weights: tuple[float, ...]
     move_weights: tuple[float, ...]
+    slope_filter: float = 0.02
 
 
 class MPC(Controller):
@@ -72,7 +74,14 @@ class MPC(Controller):
 
     @property
     def slowest_s(self) -> float:
-        return max(self.model.settling_time_s, self.settings.horizon * self.sample_time_s / _SLOPE_FILTER)
+        return max(
+            self.model.settling_time_s,
+            self.settings.horizon * self.sample_time_s / self.settings.slope_filter,
+        )
+
+    @property
+    def spare_inputs(self) -> int:
+        return max(len(self.inputs) - sum(map(bool, self.settings.output_weights)), 0)
 
     def law(self, omega: Floats) -> tuple[Complexes, Complexes]:
         """While no limit is active."""
@@ -88,7 +97,8 @@ class MPC(Controller):
         taps = np.diff(np.concatenate([np.zeros((1, count, count)), [np.eye(count)], pending]), axis=0)
         back = np.exp(-1j * omega * self.sample_time_s)
         own = np.moveaxis(np.polynomial.polynomial.polyval(back, taps), 2, 0)
-        slope = (_SLOPE_FILTER * (1 - back) / (1 - (1 - _SLOPE_FILTER) * back))[:, None, None]
+        share = self.settings.slope_filter
+        slope = (share * (1 - back) / (1 - (1 - share) * back))[:, None, None]
         on_slope = slope * (gains * self._ahead).sum(axis=1) * self._integrates
         return own - on_slope @ self._internal.frequency_response(omega), gains.sum(axis=1) + on_slope
 
@@ -136,7 +146,10 @@ class MPC(Controller):
     def _wanted(self, measured: Floats, target: Floats) -> Floats:
         error = measured - self._internal.output
         if self._error is not None:
-            self._slope = self._slope + _SLOPE_FILTER * (error - self._error - self._slope) * self._integrates
+            self._slope = (
+                self._slope
+                + self.settings.slope_filter * (error - self._error - self._slope) * self._integrates
+            )
         self._error = error
         free = (
             self._internal.copy().advance(self.input, self.settings.horizon)

@@ -43,6 +43,7 @@ class PI(Controller):
     """Independent PI loops. Margins are those of the continuous law."""
 
     is_sampled = False
+    spare_inputs = 0
 
     def __init__(
         self,

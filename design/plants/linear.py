@@ -145,13 +145,15 @@ class LinearPlant:
 
     def completed(self, scenario: Scenario) -> Scenario:
         """With the default events and duration. Steps take at most half of each input's tested range."""
-        slot = (self.settling_time_s + 9 * max(each.theta_s for each in self.pairs.values())) or 1.0
-        slot = max(slot, 60 * self.sample_time_s * any(each.integrating for each in self.pairs.values()))
+        # An inverse response slows a loop as a dead time does, and an integrator's loop is slower still.
+        delays = [max(each.theta_s, self.sample_time_s) - min(each.lead_s, 0) for each in self.pairs.values()]
+        integrates = any(each.integrating for each in self.pairs.values())
+        slot = self.settling_time_s + (50 if integrates else 9) * max(delays)
         slot *= 1 if len(self.outputs) == 1 else len(self.outputs) + 1
         if not scenario.setpoint and not scenario.load:
             moves = self.input_spans / 2
             reach = 1 / np.maximum(np.abs(np.linalg.pinv(self.gains * moves)).max(axis=0), 1e-30)
-            reach *= [slot / 10 if any(each.integrating for each in row) else 1.0 for row in self.matrix]
+            reach *= [slot / 20 if any(each.integrating for each in row) else 1.0 for row in self.matrix]
             sizes = [float(f"{size:.2g}") for size in (*reach, *moves / 2)]
             changes = [
                 Change(signal=name, at_s=(number + 0.05) * slot, by=size)

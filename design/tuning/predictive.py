@@ -18,6 +18,7 @@ from plantfit.design.plants.linear import LinearPlant
 from plantfit.design.plants.plant import index_of
 from plantfit.design.tuning.request import USUAL_MS, Request, Tuned, rounded_down, usual_peak
 from plantfit.design.tuning.rules import least_factor
+from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.errors import DesignError
 from plantfit.schemas.scenario import Change, ModelError, Scenario
@@ -44,15 +45,12 @@ def tune_mpc(request: Request) -> Tuned:
         for name in given:
             index_of(name, names, f"mpc.{key}")
     models = [each for each in plants[0].pairs.values() if each.gain]
-    span = max(
-        max(each.theta_s + 3 * each.decay_time_s, (10 if each.integrating else 2) * each.theta_s)
-        for each in models
-    )
+    span = max(map(_time_to_foresee, models)) * (1 if len(plant.outputs) == 1 else 1.5)
     if not span:
         raise DesignError("The model has no lag and no dead time, so it needs no MPC.")
     step = scenario.sample_time_s or max(rounded_down(span / _USUAL_HORIZON), plant.sample_time_s)
     horizon = keys.horizon or int(np.clip(math.ceil(span / step), 10, 200))
-    seconds = [span if any(each.integrating for each in row) else 1.0 for row in plant.matrix]
+    seconds = [span / 4 if any(each.integrating for each in row) else 1.0 for row in plant.matrix]
     reach = np.maximum(np.abs(plant.gains) @ plant.input_spans * seconds, 1e-30)
     output_weights = tuple(
         keys.output_weights.get(name, 1 / float(size))
@@ -65,8 +63,15 @@ def tune_mpc(request: Request) -> Tuned:
     def build(factor: float) -> MPC:
         named = zip(plant.inputs, effects.tolist(), strict=True)
         move_weights = tuple(keys.move_weights.get(name, factor * effect) for name, effect in named)
+        # A slower controller must also be slower to believe in a new slope.
+        slope_filter = min(step / (1.5 * span * max(factor, 1.0) ** 0.5), 0.5)
         settings = MpcSettings(
-            step, horizon, keys.moves or min(10, horizon // 2 or 1), output_weights, move_weights
+            step,
+            horizon,
+            keys.moves or min(10, horizon // 2 or 1),
+            output_weights,
+            move_weights,
+            slope_filter,
         )
         return MPC(plant, settings, limits=request.limits, start=request.model.at_start(scenario)[0])
 
@@ -88,6 +93,12 @@ def tune_mpc(request: Request) -> Tuned:
     tracked = sum(map(bool, output_weights))
     lacking = ["There are more set points than inputs, so offsets remain."] * (tracked > len(plant.inputs))
     return Tuned(lambda: build(factor), [row], lacking)
+
+
+def _time_to_foresee(model: TransferFunction) -> float:
+    """A horizon that ends within an inverse response would move the input the wrong way."""
+    settling = model.theta_s + 3 * model.decay_time_s - 4 * min(model.lead_s, 0)
+    return max(settling, (10 if model.integrating else 2) * model.theta_s)
 
 
 def tune_nmpc(request: Request) -> Tuned:

@@ -68,7 +68,9 @@ def least_factor(peak: Callable[[float], float], target: float, lowest: float) -
     while peak(high) > target:
         lowest, high = high, 3 * high
         if high > 1e5:
-            raise DesignError("No setting, however slow, is that robust. Try a higher Ms, or use MPC.")
+            raise DesignError(
+                "No setting, however slow, is that robust. Try a higher Ms, or another controller."
+            )
     if high == lowest or peak(lowest) <= target:
         return lowest
     found = brentq(

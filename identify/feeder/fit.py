@@ -26,6 +26,7 @@ from plantfit.schemas.units import GRAM, KG_PER_HOUR, RPM
 from plantfit.schemas.warnings import FitWarning, gravest_first
 
 _MOST_MASKINGS = 4
+_MANY_NEGATIVES = 0.05
 # Beyond this standard error, the data say less of β than the range of published powders does.
 _HOPELESS_BETA = 0.25
 
@@ -52,7 +53,12 @@ def _prepare(log: WeightLog, options: FeederOptions) -> Run:
         raise LogError(f"The weight has {count} usable values, which is too few to fit.")
     upsets = find_upsets(log)
     run = Run(log, upsets, options.window)
-    return run.without(FlowWatch(log, upsets).without_model()) if len(run.rows) >= MIN_ROWS else run
+    if len(run.rows) < MIN_ROWS:
+        return run
+    run = run.without(FlowWatch(log, upsets).without_model())
+    # Where the scale's noise makes many rates negative, dropping just those would inflate the rest.
+    is_noise = options.method == "matched" and (run.rate < 0).sum() > _MANY_NEGATIVES * len(run.rate)
+    return replace(run, drops_negatives=not is_noise)
 
 
 def _require_consistent(problem: FeederProblem) -> None:

@@ -80,10 +80,12 @@ def refine(problem: FeederProblem, values: Values) -> FeederSolution:
     """From a fit of the rate. `classic` keeps those values, and only its noise is estimated."""
     coefficients = problem.solve(rate_regressors(problem)(values), problem.rate).coefficients
     solution = _with_noise(problem, values, coefficients)
-    # Whitening trusts the fastest detail of the weight. Where powder comes in lumps, that detail is no guide.
-    if problem.options.method == "classic" or solution.noise.flow_share > _LUMPY_FLOW:
+    if problem.options.method == "classic":
         return solution
     refined = _refined(solution)
+    # Whitening trusts the fastest detail of the weight. Where powder comes in lumps, that detail is no guide.
+    if min(solution.noise.flow_share, refined.noise.flow_share) > _LUMPY_FLOW:
+        return solution
     # The weighting came from the rougher fit. It needs a second round only if this one has changed it.
     before, after = (each.noise.flow_share / max(each.noise.scale_kg, 1e-300) for each in (solution, refined))
     is_settled = abs(after - before) <= 0.1 * before and bool(solution.pulsation) == bool(refined.pulsation)

@@ -35,6 +35,7 @@ class Run:
     stoppages: tuple[Event, ...] = ()
     run_down_s: float = 0.0
     focus: Flags | None = None
+    drops_negatives: bool = True
 
     def without(self, stoppages: list[Event], run_down_s: float = 0.0) -> Self:
         return replace(self, stoppages=tuple(stoppages), run_down_s=run_down_s)
@@ -109,8 +110,8 @@ class Run:
 
     @cached_property
     def kept(self) -> Flags:
-        """The smoothed rates that are not negative."""
-        return np.asarray(self.rate >= 0)
+        """The smoothed rates that are fitted."""
+        return np.asarray(self.rate >= (0 if self.drops_negatives else -np.inf))
 
     def steps(self, cumulative: Floats) -> Floats:
         """Differences from the row before, and 0 at the start of a chain."""

@@ -47,7 +47,9 @@ class FlowWatch:
         sound = (fed > 0.5 * due) & (due > 0.2 * due.max())
         scatter = robust_sigma(fed[sound] / due[sound] - 1)
         found = self._shortfalls(expected, deep=0.5, shallow=1 - min(max(1.5 * scatter, 0.01), 0.4))
-        return [*(self._event(start, stop) for start, stop in found), *self._stops()]
+        # A late start is dead time. Left out, it would hide from the fit that should explain it.
+        later = [(start, stop) for start, stop in found if start or stop == len(fed)]
+        return [*(self._event(start, stop) for start, stop in later), *self._stops()]
 
     @cached_property
     def _rows(self) -> Indices:

@@ -85,10 +85,11 @@ def review(screening: Screening, values: Floats, simulated: Floats) -> Screening
     faults = {code: flags.copy() for code, flags in screening.faults.items()}
     if faults["spikes"].any():
         faults["spikes"] &= np.abs(residual - rolling_median(residual, _SPIKE_WINDOW)) > screening.spike_size
-    if not screening.is_noisy:
-        trusted = ~screening.left_out
-        misfit = float(np.sqrt(np.mean(residual[trusted] ** 2)))
-        tolerance = max(3 * screening.resolution, 4 * misfit, 0.02 * float(np.ptp(values[trusted])))
+    trusted = ~screening.left_out
+    misfit, span = float(np.sqrt(np.mean(residual[trusted] ** 2))), float(np.ptp(values[trusted]))
+    # Uneven stamps or rounding can make an exact signal look noisy, until a model fits it exactly.
+    if not screening.is_noisy or misfit < 1e-3 * span:
+        tolerance = max(3 * screening.resolution, 4 * misfit, 0.02 * span)
         for flags in (faults["sensor_frozen"], faults["sensor_saturated"]):
             for start, stop in runs(flags):
                 flags[start:stop] = np.abs(residual[start:stop]).max() > tolerance

@@ -69,6 +69,13 @@ def test_the_smoothed_rate_is_the_centred_mean_of_30_differences():
     np.testing.assert_allclose(np.interp(TIME[15:-15], run.windows.centres, run.rate), expected, atol=1e-12)
 
 
+def test_a_slow_run_logged_fast_is_not_biased_by_its_negative_rates():
+    run, time = feeder_runs()[14], np.arange(0, 1500, 0.1)
+    values = weight(run.speed_rpm, time, run.model, noise=FeederNoise(resolution_g=0.1))
+    (row,) = plantfit.fit_feeder(time, values, run.speed_rpm).rows()
+    assert (row["tau_s"], row["theta_s"]) == pytest.approx((run.tau_s, run.theta_s), abs=1.5)
+
+
 def test_the_speed_may_vary_within_a_log():
     speed = 60 + 15 * np.sin(TIME / 40)
     assert_recovered(fitted(weight(speed), speed))

@@ -70,6 +70,16 @@ def test_a_fit_is_exact_on_uneven_stamps_that_start_anywhere():
     )
 
 
+def test_an_exact_log_on_uneven_stamps_shows_no_faulty_sensor():
+    time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 1500))
+    assert (
+        fitted(first_order_step(time, 2, 20, 9.5, at=time[99]), 1.0 * (time >= time[99]), time=time)[
+            "warnings"
+        ]
+        == []
+    )
+
+
 def test_parameters_can_be_fixed_or_bounded():
     row = fitted(CLEAN + noise(), fixed={"theta_s": 7.5, "gain": 2})
     assert (row["theta_s_low"], row["theta_s_high"], row["gain"]) == (7.5, 7.5, 2)
