@@ -16,6 +16,7 @@ from plantfit.ingest.files import file_sha256
 from plantfit.schemas.description import Description
 from plantfit.schemas.errors import LogError, PlantfitError
 from plantfit.schemas.experiment import Experiment, Provenance
+from plantfit.schemas.text import legible
 from plantfit.schemas.version import METHOD_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ class Job:
 
     @property
     def source(self) -> str:
-        return "; ".join(str(source.path) for source in self.fitted)
+        return legible("; ".join(str(source.path) for source in self.fitted))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -10,6 +10,7 @@ from plantfit.flows.outcome import RunSummary
 from plantfit.flows.publishing import News
 from plantfit.reports.formatting import parameters_text, subject_of
 from plantfit.schemas.tables import as_json_rows
+from plantfit.schemas.text import legible
 
 _MOST_SUMMARY_ROWS = 500
 
@@ -18,11 +19,9 @@ def emit_events(news: News) -> None:
     for row in as_json_rows("drift", news.drift):
         emit_event("plantfit.drift", _resource("asset", row["asset"]), payload=row)
     for failure in news.failures:
-        emit_event(
-            "plantfit.failure",
-            _resource("log", failure.source),
-            payload={"source": failure.source, "message": failure.cause},
-        )
+        source = legible(failure.source)
+        payload = {"source": source, "message": legible(failure.cause)}
+        emit_event("plantfit.failure", _resource("log", source), payload=payload)
 
 
 def leave_summary(summary: RunSummary) -> None:
@@ -41,7 +40,7 @@ def leave_summary(summary: RunSummary) -> None:
         for row in each.rows
     ]
     table: list[dict[str, Any]] = [
-        dict(zip(("of", "outcome", "detail"), line, strict=True)) for line in lines
+        dict(zip(("of", "outcome", "detail"), map(legible, line), strict=True)) for line in lines
     ]
     create_table_artifact(table[:_MOST_SUMMARY_ROWS], key="plantfit-summary", description=summary.counts_text)
 

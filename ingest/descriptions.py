@@ -22,6 +22,7 @@ from plantfit.schemas.description import (
     parse_description,
 )
 from plantfit.schemas.errors import DescriptionError
+from plantfit.schemas.text import legible
 
 FOLDER_DEFAULTS = "plantfit.toml"
 
@@ -48,7 +49,7 @@ def load_description(log: Path, overrides: Mapping[str, Any] | None = None) -> D
             "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder. "
             f"`plantfit inspect --describe` prints one to start from."
         )
-    return parse_description({"asset": description_path(log).stem, **keys}, origin)
+    return parse_description({"asset": legible(description_path(log).stem), **keys}, origin)
 
 
 def is_described(log: Path) -> bool:

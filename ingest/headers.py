@@ -71,6 +71,8 @@ def matching(wanted: str | int, columns: Sequence[Headed]) -> list[Headed]:
         matches = [each for each in columns if folded(each.name) == folded(name)] or [
             each for each in columns if folded(name) in map(folded, each.aliases)
         ]
+        # `Net Weight` for net_weight.
+        matches = matches or [each for each in columns if words_of(each.name) == words_of(name) != []]
         if len(matches) > 1:
             exact = [each for each in matches if name in (each.name, *each.aliases)] or matches
             matches = [each for each in exact if unit and folded(unit) == folded(each.unit or "")] or exact

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from plantfit.schemas.errors import DescriptionError
+from plantfit.schemas.text import legible
 
 _SHORT_NAMES = {
     "inputs": "--input",
@@ -32,6 +33,7 @@ def with_description_flags(*kinds: type[BaseModel]) -> Callable[[Callable[..., N
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             given = {key: value for key in fields if (value := arguments.pop(key)) not in (None, [])}
+            given = {key: _as_typed(value) for key, value in given.items()}
             keys = {
                 key: _as_table(key, value) if _is_table(fields[key][0]) else value
                 for key, value in given.items()
@@ -45,6 +47,13 @@ def with_description_flags(*kinds: type[BaseModel]) -> Callable[[Callable[..., N
         return run
 
     return decorate
+
+
+def _as_typed(value: Any) -> Any:
+    """Under an ASCII locale, Python leaves the other letters of an argument undecoded."""
+    if isinstance(value, list):
+        return [*map(_as_typed, value)]
+    return legible(value) if isinstance(value, str) else value
 
 
 def _flag(key: str, variants: list[FieldInfo]) -> inspect.Parameter:

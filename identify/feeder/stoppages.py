@@ -48,7 +48,7 @@ class FlowWatch:
         scatter = robust_sigma(fed[sound] / due[sound] - 1)
         found = self._shortfalls(expected, deep=0.5, shallow=1 - min(max(1.5 * scatter, 0.01), 0.4))
         # A late start is dead time. Left out, it would hide from the fit that should explain it.
-        later = [(start, stop) for start, stop in found if start or stop == len(fed)]
+        later = [(start, stop) for start, stop in found if start > self._window or stop == len(fed)]
         return [*(self._event(start, stop) for start, stop in later), *self._stops()]
 
     @cached_property

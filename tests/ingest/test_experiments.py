@@ -24,11 +24,12 @@ def experiment(tmp_path):
         ("w (g),n (rpm)", {}, 0.002, 50),
         ("w [lb],n [rev/s]", {}, 0.90718474, 3000),
         ("w (KG),n (%)", {"max_speed_rpm": 154}, 2, 77),
+        ("Net Weight (g),n", {"weight": "net_weight"}, 0.002, 50),
         ("w,n", {"weight_unit": "g"}, 0.002, 50),
     ],
 )
 def test_weight_and_speed_are_converted(experiment, header, keys, kg, rpm):
-    roles = experiment([f"time,{header}", "0,2,50", "1,2,50"], weight="w", speed="n", **keys).roles
+    roles = experiment([f"time,{header}", "0,2,50", "1,2,50"], **{"weight": "w", "speed": "n", **keys}).roles
     assert (roles["weight"][0].values[0], roles["speed"][0].values[0]) == pytest.approx((kg, rpm))
 
 
