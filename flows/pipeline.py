@@ -107,7 +107,7 @@ class _Tasks(contextlib.ExitStack):
             return []
         if self._runner is None:
             self._runner = self.enter_context(_task_runner(self._options))
-            self.callback(workers.stop_workers)
+            self.enter_context(workers.session())
         batches, named = list(_batches(items)), work_through.with_options(name=name)
         futures = [self._runner.submit(named, {"batch": Batch(work, batch)}) for batch in batches]
         results: list[Result] = []

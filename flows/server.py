@@ -88,6 +88,8 @@ def local_server(home: Path, ui_port: int | None = None) -> Iterator[str]:
                     stdin=subprocess.PIPE,
                     stdout=output,
                     stderr=output,
+                    # Ctrl-C must reach us first, as we still need the server while we stop.
+                    start_new_session=True,
                 )
                 running.callback(_stop, server)
                 if _becomes_healthy(server, url):

@@ -10,7 +10,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -72,6 +72,7 @@ class _Worker:
 
 _idle: "queue.LifoQueue[_Worker]" = queue.LifoQueue()
 _started: list[_Worker] = []
+_is_over = threading.Event()
 
 
 def call(
@@ -81,6 +82,8 @@ def call(
     prepare: Callable[[], None] | None = None,
 ) -> Result:
     """Call a module's function in a child process. `prepare` runs there first, outside the time limit."""
+    if _is_over.is_set():
+        raise InterruptedError("the run was stopped")
     try:
         worker = _idle.get_nowait()
     except queue.Empty:
@@ -97,8 +100,19 @@ def call(
     return answer
 
 
+@contextlib.contextmanager
+def session() -> Iterator[None]:
+    """On leaving, end the workers and start no more, so that Ctrl-C need not wait for a batch."""
+    _is_over.clear()
+    try:
+        yield
+    finally:
+        _is_over.set()
+        _stop_workers()
+
+
 @atexit.register
-def stop_workers() -> None:
+def _stop_workers() -> None:
     while _started:
         process = _started.pop().process
         process.kill()

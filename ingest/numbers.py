@@ -1,5 +1,6 @@
 """Turn cells into numbers: decimal commas, grouped thousands, and readings that carry their unit."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -88,12 +89,15 @@ def read_numbers(
 ) -> list[Signal]:
     """A signal for each of these columns, save those that hold text and no number."""
     decimal = decimal or table.decimal
-    readings = {each: _Readings.of(table[each]) for each in headings if _needs_reading(table[each], decimal)}
+    numeric = [each for each in headings if not pa.types.is_temporal(table[each].type)]
+    plain = {each: _plain_values(table[each], decimal) for each in numeric}
+    readings = {each: _Readings.of(table[each]) for each in numeric if plain[each] is None}
     lead_of_point = sum(np.sign(each.lead_of_point) for each in readings.values())
     signals = []
-    for heading in headings:
+    for heading, values in plain.items():
         column, unit = table[heading], heading.unit
-        if own := readings.get(heading):
+        if values is None:
+            own = readings[heading]
             lead = own.lead_of_point or lead_of_point or _lead_of_plain_columns(table, own)
             mark = decimal or (
                 "." if lead > 0 else "," if lead < 0 else _likely_mark(own, heading, table, notes)
@@ -101,10 +105,6 @@ def read_numbers(
             values, unit = _values(own, mark, heading, notes)
             if np.isnan(values).all() and column.null_count < len(column):
                 continue
-        elif pa.types.is_temporal(column.type):
-            continue
-        else:
-            values = column.cast(pa.float64()).to_numpy()
         sampled = ~is_blank(column) if column.null_count else None
         signals.append(
             Signal(
@@ -114,16 +114,24 @@ def read_numbers(
     return signals
 
 
-def _needs_reading(column: pa.ChunkedArray, decimal: str | None) -> bool:
+def _plain_values(column: pa.ChunkedArray, decimal: str | None) -> Floats | None:
+    """The quick way, for a column of plain numbers with at most some words such as Bad among them."""
     if not is_text(column):
-        return False
-    try:
-        column.cast(pa.float64())
-    except pa.ArrowInvalid:
-        return True
-    top = column[:200].drop_null().to_pylist()
+        return np.asarray(column.cast(pa.float64()).to_numpy())
+    top = [cell for cell in column[:200].drop_null().to_pylist() if re.search(r"\d", cell)]
     is_point = decimal == "." or (decimal is None and are_plain_numbers(top, may_group=True))
-    return not is_point and bool(pc.any(pc.match_substring(column, ".")).as_py())
+    if (
+        not top
+        or not all(map(_PLAIN.fullmatch, top))
+        or (not is_point and pc.any(pc.match_substring(column, ".")).as_py())
+    ):
+        return None
+    with contextlib.suppress(pa.ArrowInvalid):
+        return np.asarray(column.cast(pa.float64()).to_numpy())
+    with contextlib.suppress(pa.ArrowInvalid):
+        numbers = pc.if_else(pc.match_substring_regex(column, r"\pN"), column, None)
+        return np.asarray(numbers.cast(pa.float64()).to_numpy())
+    return None
 
 
 def _lead_of_plain_columns(table: Table, readings: _Readings) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from plantfit.identify.plots import canvas
 from plantfit.reports.formatting import PARAMETERS, subject_of
@@ -59,22 +60,27 @@ def _time_pictures(stored: Snapshot, table: str) -> Iterator[Picture]:
         for row, time in zip(history, experiment_times(history), strict=True)
         if row["verdict"] != "rejected" and stored.standings.get(row["fit_id"]) != "withdrawn"
     ]
-    rows.sort(key=lambda row: row["when"])
+    rows.sort(key=lambda row: (row["when"], row["source"] or ""))
     names = (
         ["gain", "tau_s", "theta_s"]
         if table == "process"
         else ["feed_factor_g_per_rev", "beta", "tau_s", "theta_s"]
     )
     for subject, own in _series(rows, [*map(subject_of, rows)]).items():
-        figure, panels = _plot({subject: own}, "when", names)
-        locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
-        panels[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        if own[-1]["when"] - own[0]["when"] < 0.01:
-            panels[-1].set_xlim(own[0]["when"] - 0.01, own[-1]["when"] + 0.01)
-        caption = (
-            "Bars are 95 % intervals. Each fit stands where its log was recorded, or else first seen, in UTC."
-        )
-        yield picture(f"Over time: {subject}", caption, figure)
+        if len({row["when"] for row in own}) > len(own) / 2:
+            figure, panels = _plot({subject: own}, "when", names)
+            locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+            labels = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+            panels[-1].xaxis.set(major_locator=locator, major_formatter=labels)
+            canvas.label(panels[-1], x="recorded, or else first seen (UTC)")
+        else:
+            # Undated logs that arrive together would all stand on one spot.
+            figure, panels = _plot(
+                {subject: [{**row, "place": place} for place, row in enumerate(own, 1)]}, "place", names
+            )
+            panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+            canvas.label(panels[-1], x="fit, oldest first")
+        yield picture(f"Over time: {subject}", "Bars are 95 % intervals.", figure)
 
 
 def _series(rows: Rows, labels: Sequence[str]) -> dict[str, Rows]:

@@ -67,7 +67,7 @@ def _environment() -> Environment:
         "controller_cell": formatting.controller_cell,
         "controller_text": formatting.controller_text,
         "polynomial": formatting.polynomial_text,
-        "with_code": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))),
+        "with_code": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))),
         "tuning_page": tuning_page_name,
         "file_names": formatting.file_names,
         "severity": lambda code: WARNINGS[code].severity if code in WARNINGS else "note",

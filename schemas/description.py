@@ -62,11 +62,11 @@ Moment: TypeAlias = Annotated[Finite | datetime, Field(union_mode="left_to_right
 _KIND = "step or feeder. Default: as the columns imply."
 
 
-class _Keys(BaseModel):
+class StrictKeys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class ScrewKeys(_Keys):
+class ScrewKeys(StrictKeys):
     """Twin-screw geometry."""
 
     starts: PositiveInt = 1
@@ -83,7 +83,7 @@ class ScrewKeys(_Keys):
         return self
 
 
-class ReadingKeys(_Keys):
+class ReadingKeys(StrictKeys):
     """How to read a log, whatever it holds."""
 
     time: Columns = Field(

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
     NonNegativeInt,
     PositiveInt,
@@ -13,15 +11,11 @@ from pydantic import (
     model_validator,
 )
 
-from plantfit.schemas.description import Finite, NonNegative, Positive
+from plantfit.schemas.description import Finite, NonNegative, Positive, StrictKeys
 from plantfit.schemas.errors import DescriptionError
 
 
-class _Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Change(_Keys):
+class Change(StrictKeys):
     """What a signal does from `at_s` until its next change. `signal` is optional where there is only one."""
 
     signal: str | None = None
@@ -40,7 +34,7 @@ class Change(_Keys):
         return self
 
 
-class Noise(_Keys):
+class Noise(StrictKeys):
     """Normal noise on a measurement, of the size `sd` plus `relative` times the signal."""
 
     signal: str | None = None
@@ -49,7 +43,7 @@ class Noise(_Keys):
     relative: NonNegative = 0.0
 
 
-class ModelError(_Keys):
+class ModelError(StrictKeys):
     """Factors by which the plant differs from the model, on all pairs or on those named."""
 
     input: str | None = None
@@ -66,7 +60,7 @@ class ModelError(_Keys):
         return self
 
 
-class Limit(_Keys):
+class Limit(StrictKeys):
     low: float = float("-inf")
     high: float = float("inf")
     rate_per_s: float = Field(default=float("inf"), gt=0)
@@ -78,16 +72,16 @@ class Limit(_Keys):
         return self
 
 
-class MpcKeys(_Keys):
+class MpcKeys(StrictKeys):
     """A weight multiplies its signal before that is squared. Unnamed signals get a default weight."""
 
     horizon: int | None = Field(default=None, ge=1, le=500)
     moves: int | None = Field(default=None, ge=1, le=100)
-    output_weights: dict[str, NonNegative] = {}
-    move_weights: dict[str, NonNegative] = {}
+    output_weights: dict[str, NonNegative] = Field(default_factory=dict)
+    move_weights: dict[str, NonNegative] = Field(default_factory=dict)
 
 
-class NmpcKeys(_Keys):
+class NmpcKeys(StrictKeys):
     """A weight multiplies a square, in kg/h and rpm. Those not given are tuned."""
 
     horizon: int | None = Field(default=None, ge=1, le=500)
@@ -97,14 +91,14 @@ class NmpcKeys(_Keys):
     input_weight: NonNegative | None = None
 
 
-class UpdatingKeys(_Keys):
+class UpdatingKeys(StrictKeys):
     """Reference updating: `gains[output][signal]`, or gains proposed so as to serve the `primary` output."""
 
     primary: str | None = None
-    gains: dict[str, dict[str, Finite]] = {}
+    gains: dict[str, dict[str, Finite]] = Field(default_factory=dict)
 
 
-class Scenario(_Keys):
+class Scenario(StrictKeys):
     """With no set-point change and no load, each output and then each input is stepped in turn."""
 
     duration_s: Positive | None = None
@@ -113,12 +107,12 @@ class Scenario(_Keys):
     plant: Literal["model", "mixer"] = "model"
     hopper_mass_kg: Positive | None = None
     enforce_limits: bool = True
-    start: dict[str, Finite] = {}
-    limits: dict[str, Limit] = {}
-    setpoint: list[Change] = []
-    load: list[Change] = []
-    noise: list[Noise] = []
-    model_error: list[ModelError] = []
+    start: dict[str, Finite] = Field(default_factory=dict)
+    limits: dict[str, Limit] = Field(default_factory=dict)
+    setpoint: list[Change] = Field(default_factory=list)
+    load: list[Change] = Field(default_factory=list)
+    noise: list[Noise] = Field(default_factory=list)
+    model_error: list[ModelError] = Field(default_factory=list)
     mpc: MpcKeys = MpcKeys()
     nmpc: NmpcKeys = NmpcKeys()
     reference_updating: UpdatingKeys = UpdatingKeys()

@@ -107,8 +107,8 @@ def test_users_text_stays_text_and_inside_the_folder(browser, tmp_path):
     asset, column = "../../<script>alert(1)</script>", "<i>$\\frac{y$ `<i>`"
     log = write_step_log(tmp_path / "logs", "a&<i>", asset=asset, outputs=[column])
     log.write_text(log.read_text().replace(",y", f",{column}", 1))
-    write_step_log(tmp_path / "logs", "<i>failed", outputs=["<i>"])
+    write_step_log(tmp_path / "logs", "<i>failed", **{'"<i>"': 1})
     fit_and_publish(tmp_path / "logs", tmp_path / "out")
     texts = walk(browser, tmp_path / "out" / "reports" / "index.html")
     assert len(texts) == len(list(tmp_path.rglob("*.html"))) == 4
-    assert all(asset in text and column in text for text in texts.values())
+    assert all(asset in text and column in text and "<code>" not in text for text in texts.values())
