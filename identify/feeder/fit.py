@@ -95,11 +95,20 @@ def _solve(problem: FeederProblem) -> FeederSolution:
     )
     if problem.options.at_rest is None and could_be_running:
         running = refine(*_fit_between_stoppages(replace(problem, running=True)))
-        as_running, from_rest = score_of(_traces(running)), score_of(_traces(solution))
-        # A fit as running can pass a true start-up off as a stoppage.
-        if as_running.mse < from_rest.mse and as_running.count >= 0.98 * from_rest.count:
-            return running
+        # The two differ only at the start. Later on, any other misfit would decide.
+        opening = max(*(2 * sum(each.values[1:]) for each in (solution, running)), 10 * problem.sample_time)
+        return min(solution, running, key=lambda each: _opening_misfit(each, opening))
     return solution
+
+
+def _opening_misfit(solution: FeederSolution, seconds: float) -> float:
+    """Of the mass fed in each log's first seconds, stoppages included."""
+    total = 0.0
+    for trace in _traces(solution):
+        log, upsets = trace.log, trace.run.upsets
+        rows = upsets.trusted & (np.cumsum(upsets.broken) == 0) & (log.time < log.time[0] + seconds)
+        total += float(np.var((log.fed - trace.fed)[rows])) if rows.any() else 0.0
+    return total
 
 
 def _fit_between_stoppages(problem: FeederProblem) -> tuple[FeederProblem, list[float]]:

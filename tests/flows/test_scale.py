@@ -66,7 +66,7 @@ def test_a_dask_cluster_gives_the_serial_result(logs, serial, tmp_path, prefect_
         done = plantfit_command(
             "run", logs, "--out", tmp_path / "out", "--dask", cluster.scheduler_address, env=prefect_env
         )
-        tasks = [prefix for prefix in cluster.scheduler.task_prefixes if prefix.startswith(("fit", "tune"))]
+        tasks = cluster.scheduler.n_tasks
     assert done.returncode == 0, done.stderr
-    assert tasks
+    assert tasks >= 3
     assert_same(tmp_path / "out", serial)

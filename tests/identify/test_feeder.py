@@ -81,6 +81,12 @@ def test_the_speed_may_vary_within_a_log():
     assert_recovered(fitted(weight(speed), speed))
 
 
+def test_a_log_that_starts_while_the_screw_runs_takes_its_dynamics_from_a_later_step():
+    time = np.arange(760.0)
+    speed = np.where(time < 450, 50, RUN.speed_rpm)
+    assert_recovered(fitted(weight(speed, time, fill=4.2)[200:], speed[200:]))
+
+
 def test_a_catch_scale_gives_the_same_fit_as_a_hopper_scale():
     values = weight()
     hopper, catch = (
