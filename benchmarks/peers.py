@@ -12,6 +12,8 @@ from scipy.signal import lfilter
 from benchmarks.cases import Case
 from plantfit.schemas.arrays import Floats
 
+_GEKKO_LIMIT_S = 20
+
 
 def _guess(case: Case) -> dict[str, float]:
     """What a person would read off the plot: the size and sign of the response."""
@@ -72,7 +74,7 @@ def with_gekko(case: Case) -> float:
     )
     model.Equations([then == now - theta, tau * state.dt() + state == gain * delayed])
     model.Minimize((offset + state - model.Param(case.output)) ** 2)
-    model.options.IMODE, model.options.MAX_TIME = 5, 120
+    model.options.IMODE, model.options.MAX_TIME = 5, _GEKKO_LIMIT_S
     try:
         model.solve(disp=False, debug=0)
         return (
@@ -80,6 +82,11 @@ def with_gekko(case: Case) -> float:
             if model.options.APPSTATUS
             else math.inf
         )
+    except Exception as error:
+        # GEKKO raises no narrower type. A fit that is given up counts with the time that it had.
+        if "Time Limit" not in str(error):
+            raise
+        return math.inf
     finally:
         model.cleanup()
 

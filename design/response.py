@@ -98,16 +98,19 @@ class Response:
         slack = 1e-3 * float(np.nanmax(values) - np.nanmin(values))
         return float(((values < limit.low - slack) | (values > limit.high + slack)).sum() * self.time[1])
 
-    def scores(self, input_name: str, output: str) -> dict[str, float]:
-        """The store's columns for one loop. Overshoot and settling are those of the worst step."""
-        return {
-            "iae": self.iae(output),
-            "itae": self.itae(output),
-            "overshoot_pct": max(self.overshoots_pct(output), default=math.nan),
-            "settling_s": max(self.settling_times_s(output), default=math.nan),
-            "effort": self.effort(input_name),
-            "violation_s": max(self.violation_s(input_name), self.violation_s(output)),
-        }
+    def scores(self, input_name: str | None, output: str | None) -> dict[str, float]:
+        """The store's columns for one loop, or one side of it. Overshoot and settling are the worst step's."""
+        scores = {"violation_s": max(self.violation_s(name) for name in (input_name, output) if name)}
+        if input_name:
+            scores["effort"] = self.effort(input_name)
+        if output:
+            scores |= {
+                "iae": self.iae(output),
+                "itae": self.itae(output),
+                "overshoot_pct": max(self.overshoots_pct(output), default=math.nan),
+                "settling_s": max(self.settling_times_s(output), default=math.nan),
+            }
+        return scores
 
     def _event_times(self) -> Floats:
         scenario = self.scenario

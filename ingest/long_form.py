@@ -52,7 +52,7 @@ def find_long_form(
 
 def long_tracks(table: Table, stamps: Stamps, form: LongForm, keys: ReadingKeys, notes: Notes) -> list[Track]:
     """A track for each tag that has numbers."""
-    flags = bad_flags(table, keys.good_quality, notes, is_long=True)
+    flags = bad_flags(table, keys, notes, is_long=True)
     bad = np.logical_or.reduce([np.zeros(len(table.lines), dtype=bool), *flags.values()])
     signals = read_numbers(table, [each for each in form.values if each not in flags], keys.decimal, notes)
     whole, rows = Track(stamps, table.lines, tuple(signals)), np.arange(len(table.lines))

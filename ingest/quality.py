@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plantfit.ingest.headers import folded, letters_of, words_of
+from plantfit.ingest.headers import folded, letters_of, matching, words_of
 from plantfit.ingest.notes import Notes
 from plantfit.ingest.table import Table, distinct
 from plantfit.schemas.arrays import Flags
+from plantfit.schemas.description import ReadingKeys
 from plantfit.schemas.log import Heading
 
 _QUALITY = frozenset(
@@ -23,10 +24,11 @@ _FACTORYTALK_FAULTS = frozenset("edsu")
 _OPC_GOOD = range(192, 220)
 
 
-def bad_flags(table: Table, stated: Sequence[str], notes: Notes, *, is_long: bool) -> dict[Heading, Flags]:
+def bad_flags(table: Table, keys: ReadingKeys, notes: Notes, *, is_long: bool) -> dict[Heading, Flags]:
     """For each quality column, the rows that it flags as bad."""
     found = {}
-    for heading in table.headings:
+    named = [each for name in keys.signal_columns if not is_long for each in matching(name, table.headings)]
+    for heading in (each for each in table.headings if each not in named):
         words = words_of(heading.name)
         if not {*words, letters_of(heading.name)} & {*_QUALITY, *_STATUS, *_TRUE_IS_GOOD, *_TRUE_IS_BAD}:
             continue
@@ -35,7 +37,9 @@ def bad_flags(table: Table, stated: Sequence[str], notes: Notes, *, is_long: boo
             continue
         codes = [folded(cell) for cell in cells.to_pylist()]
         usual = codes[int(np.bincount(places).argmax())]
-        bad = _bad_codes(heading, codes, usual, {folded(each) for each in stated}, notes, is_long=is_long)
+        bad = _bad_codes(
+            heading, codes, usual, {folded(each) for each in keys.good_quality}, notes, is_long=is_long
+        )
         if bad is not None:
             listed = (
                 f"; {', '.join(sorted(map(repr, bad)))} {'is' if len(bad) == 1 else 'are'} bad" if bad else ""
@@ -58,11 +62,8 @@ def _bad_codes(
     if name in _TRUE_IS_BAD and present <= {"0", "1", "true", "false"}:
         return present & {"1", "true"}
     if present and all(code.isdecimal() for code in present):
-        if (
-            (is_quality or name != "q")
-            and any(int(code) in _OPC_GOOD for code in present)
-            and len(present) < 10
-        ):
+        is_status = is_quality or bool({"status", "sts"} & {*words_of(heading.name)})
+        if is_status and str(_OPC_GOOD.start) in present and len(present) < 10:
             return {code for code in present if int(code) not in _OPC_GOOD}
         if not is_long or not is_quality:
             return None
@@ -71,7 +72,7 @@ def _bad_codes(
                 f"In {heading.name!r} the usual code, {usual}, is taken as good. If not, set `good_quality`."
             )
         return present - {usual}
-    if not usual and present <= _FACTORYTALK_FAULTS:
+    if not usual and present <= _FACTORYTALK_FAULTS and (is_long or name.startswith("sts")):
         return present
     if worded := {
         code for code in present if _BAD_WORDS.search(code) and not code.startswith(("no_e", "noe"))

@@ -109,8 +109,13 @@ def _side_by_side(table: Table, candidates: dict[Heading, str], named: list[Head
     """As in time, value, time, value. Numbers count only if their columns share a name."""
     times = [each for each, form in candidates.items() if form == "both"]
     if len(times) < 2:
+        # `Time 2` and `Flow time` beside Flow are times like the first. `Residence time` is a signal.
+        beside = {
+            each: words_of(" ".join(other.name for other in table.headings[each.position :][:1]))
+            for each in candidates
+        }
         stems = {
-            each: [word for word in words_of(each.name) if is_time_name(word) or word == "x"]
+            each: [word for word in words_of(each.name) if not word.isdecimal() and word not in beside[each]]
             for each in candidates
         }
         times = [each for each in candidates if stems[each] == next(iter(stems.values()))]

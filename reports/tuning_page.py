@@ -33,7 +33,7 @@ def _section(group: Sequence[Design]) -> dict[str, Any]:
     figure = plot_responses({design.kind: design.response for design in group}, bands)
     return {
         "title": model.origin.material or f"{', '.join(model.inputs)} → {', '.join(model.outputs)}",
-        "rows": [row for design in group for row in design.rows()],
+        "rows": [row for design in group for row in (*design.rows(), *_scores_by_output(design))],
         "warnings": dict.fromkeys(
             text if text in model.origin.cautions else f"{design.kind}: {text}"
             for design in group
@@ -43,6 +43,16 @@ def _section(group: Sequence[Design]) -> dict[str, Any]:
         "analysis": _analysis(model) if isinstance(model, LinearPlant) and len(model.pairs) > 1 else None,
         "fit_ids": model.origin.fit_ids,
     }
+
+
+def _scores_by_output(design: Design) -> list[dict[str, Any]]:
+    """MPC of several signals has one row of settings, in which no one output's scores belong."""
+    response = design.response
+    if design.kind != "mpc" or len(response.inputs) == len(response.outputs) == 1:
+        return []
+    columns = [{"input": "all", "output": name, **response.scores(None, name)} for name in response.outputs]
+    columns += [{"input": name, "output": "all", **response.scores(name, None)} for name in response.inputs]
+    return [{"controller": design.kind, **column} for column in columns]
 
 
 def _analysis(plant: LinearPlant) -> dict[str, Any] | None:

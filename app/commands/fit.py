@@ -20,6 +20,7 @@ def fit(
 ) -> None:
     """Fit a log quickly, without Prefect or the store. Flags win over the description file."""
     from plantfit.flows.jobs import Job
+    from plantfit.identify.process.result import ProcessFit
     from plantfit.schemas.tables import to_json_rows
 
     job = Job.load(logs, keys)
@@ -39,13 +40,16 @@ def fit(
     if as_json:
         print_json({"fits": rows})
         return
-    for row in rows:
-        _print_fit(row)
+    trials = [pair.trials for pair in result.pairs] if isinstance(result, ProcessFit) else [()] * len(rows)
+    for row, tried in zip(rows, trials, strict=True):
+        _print_fit(
+            row, [f"{each.model} ({each.criterion:+.1f})" for each in tried if each.model != row["model"]]
+        )
     if report:
         say(f"Report: {report}")
 
 
-def _print_fit(row: dict[str, Any]) -> None:
+def _print_fit(row: dict[str, Any], runners_up: list[str]) -> None:
     from plantfit.reports.formatting import number, parameters_of, subject_of
 
     origin = " (simulated data)" if row["simulated"] else ""
@@ -56,6 +60,8 @@ def _print_fit(row: dict[str, Any]) -> None:
         print_table(("", "parameter", "value", "95 % interval", "unit"), cells)
         scores = f"R² {number(row['r2'])}, RMSE {number(row['mse'] ** 0.5)}"
         say(f"Model {row['model']}, {row['n_samples']} samples, {scores}")
+    if runners_up:
+        say(f"Also tried, with BIC against this model: {', '.join(runners_up)}")
     if row["validation_rmse"] is not None:
         say(f"Held out: R² {number(row['validation_r2'])}, RMSE {number(row['validation_rmse'])}")
     for message in row["warning_messages"]:

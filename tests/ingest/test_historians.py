@@ -92,6 +92,18 @@ def test_an_output_is_never_filled_in(read):
     assert not log.bad_rows
 
 
+def test_signals_that_sound_like_a_time_or_a_flag_stay_signals(read):
+    log = read(
+        ["time,Q_in,residence time,y", *(f"{row},{150 + 50 * (row > 2)},{40 + row},7" for row in range(6))]
+    )
+    assert log.to_frame().iloc[-1].to_dict() == {"Q_in": 200, "residence time": 45, "y": 7}
+
+
+def test_numeric_time_columns_side_by_side(read):
+    frame = read(["Time,u,Time,y", "0,1,0.5,7", "1,2,1.5,8", "2,3,2.5,9"]).to_frame()
+    assert frame["y"].dropna().to_dict() == {0.5: 7, 1.5: 8, 2.5: 9}
+
+
 def test_each_tag_has_its_own_unit(read):
     log = read(["tag,time,value,unit", "w,0,1,lb", "n,0,2,rpm", "w,1,1,lb", "n,1,2,rpm"])
     assert [signal.unit for signal in log.signals] == ["lb", "rpm"]
