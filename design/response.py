@@ -99,7 +99,7 @@ class Response:
         return float(((values < limit.low - slack) | (values > limit.high + slack)).sum() * self.time[1])
 
     def scores(self, input_name: str | None, output: str | None) -> dict[str, float]:
-        """The store's columns for one loop, or one side of it. Overshoot and settling are the worst step's."""
+        """The store's columns for a loop, or one side of it. Overshoot and settling are the worst step's."""
         scores = {"violation_s": max(self.violation_s(name) for name in (input_name, output) if name)}
         if input_name:
             scores["effort"] = self.effort(input_name)

@@ -37,7 +37,7 @@ def make_plan(logs: Sequence[Path], out: OutputFolder, stored: Snapshot, options
             versions.setdefault(row["fingerprint"], {})[row["experiment_id"]] = row["asset"]
             latest_of_source[row["source"]] = row["fingerprint"]
     failures = {(each.source, each.attempt): each for each in read_failures(out.store) if not options.force}
-    pages = {f"{page.parent.name}/{page.name}" for page in out.reports.glob("experiments/*.html")}
+    pages = {f"experiments/{page.name}" for page in out.reports.glob("experiments/*.html")}
 
     plan, planned, now = Plan(), set(), datetime.now(UTC)
     for job in _load_jobs(logs, options.settle_s, plan.settled):

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from plantfit.ingest.headers import find_column, matching
-from plantfit.ingest.reader import read_file
 from plantfit.ingest.unit_names import unit_of
 from plantfit.schemas.description import Column, Description, FeederDescription, StepDescription
 from plantfit.schemas.errors import DescriptionError, LogError
@@ -17,6 +16,9 @@ from plantfit.schemas.units import KILOGRAMS_PER
 
 
 def read_experiment(path: Path, description: Description) -> Experiment:
+    # A run that finds nothing new never needs the readers.
+    from plantfit.ingest.reader import read_file
+
     return join(read_file(path, description, only_named=True), description)
 
 
