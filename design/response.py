@@ -124,5 +124,7 @@ class Response:
         for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
             if first < stop and not np.ptp(setpoint[first:stop]):
                 size = float(setpoint[first] - (setpoint[first - 1] if first else self.outputs[output][0]))
-                if abs(size) > 1e-3 * max(float(np.ptp(setpoint)), 1e-6 * abs(setpoint[first])):
+                # The last increment of a ramp is no step.
+                ramp = abs(setpoint[first - 1] - setpoint[first - 2]) if first > 1 else 0.0
+                if abs(size) > max(2 * ramp, 1e-3 * float(np.ptp(setpoint)), 1e-9 * abs(setpoint[first])):
                     yield slice(first, stop), size

@@ -132,7 +132,9 @@ def _margins(omega: Floats, sensitivity: Complexes) -> Margins:
         between = np.asarray(loop[before] * (loop[before + 1] / loop[before]) ** share, dtype=complex)
         return omega[before] + share * np.diff(omega)[before], between
 
-    opposed = where_zero(loop.imag)[1].real
+    # A sampled loop is real at its highest frequency, which may be its only phase crossover.
+    at_end = loop[-1:].real[np.abs(loop[-1:].imag) <= 1e-6 * np.abs(loop[-1:])]
+    opposed = np.append(where_zero(loop.imag)[1].real, at_end)
     below_one = -opposed[(opposed < 0) & (opposed > -1)]
     frequencies, crossings = where_zero(np.log(np.maximum(np.abs(loop), 1e-300)))
     lags = np.angle(-crossings) % (2 * math.pi)

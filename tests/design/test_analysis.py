@@ -183,3 +183,9 @@ def test_mpcs_peak_sensitivity_is_what_its_own_loop_does_to_a_pulse(model):
     assert margins(controller, other)[0].ms == pytest.approx(
         np.abs(np.fft.rfft(response.outputs["y"], 2**15)).max(), rel=2e-3
     )
+
+
+def test_a_deadbeat_loop_has_a_gain_margin_of_two():
+    plant = single(TransferFunction(2, 30))
+    controller = MPC(plant, MpcSettings(5.0, 1, 1, (1.0,), (0.0,)))
+    assert margins(controller, plant)[0].gain_margin == pytest.approx(2, rel=1e-3)

@@ -111,3 +111,9 @@ def test_a_scenarios_events_have_their_shapes():
     assert np.interp([5, 15, 30, 45, 55], response.time, response.setpoints["y"]) == pytest.approx(
         [0, 2, 3, 5, 3]
     )
+
+
+def test_the_end_of_a_ramp_is_not_scored_as_a_step():
+    changes = [{"by": 1}, {"at_s": 100, "ramp_per_s": 0.1}, {"at_s": 120, "to": 3}]
+    response = plantfit.tune("imc-pi", TransferFunction(1, 10, 1), scenario={"setpoint": changes}).response
+    assert len(response.overshoots_pct("y")) == 1
