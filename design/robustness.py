@@ -57,12 +57,10 @@ def linear_robustness(controller: PI | MPC, model: Model, scenario: Scenario) ->
     """Ms is that of the worst loop."""
     nominal = model.linearised(scenario)
     loop = Loop(controller, nominal[0])
-
-    def peak(plants: Sequence[LinearPlant]) -> float:
-        return max(float(loop.peaks(plant).max()) for plant in plants)
-
-    off_time = peak(mistimed(nominal))
-    peaks = [peak(plant.linearised(scenario)) for plant in drawn_plants(model, DRAWS, scenario.seed)]
+    off_time = loop.worst_peak(mistimed(nominal))
+    peaks = [
+        loop.worst_peak(plant.linearised(scenario)) for plant in drawn_plants(model, DRAWS, scenario.seed)
+    ]
     if not peaks:
         return Robustness(ms_dead_time_error=off_time)
     low, high = np.quantile(peaks, [0.025, 0.975], method="inverted_cdf").tolist()

@@ -1,5 +1,6 @@
 """Find the column or columns that hold a table's time, and read them."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -199,10 +200,8 @@ def _joined(date: pa.ChunkedArray, clock: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _stamps(column: pa.ChunkedArray, heading: Heading, keys: ReadingKeys, notes: Notes) -> Stamps:
     if is_text(column) and (iso := iso_type(sample_of(column)[::-1])):
-        try:
+        with contextlib.suppress(pa.ArrowInvalid):
             column = column.cast(iso)
-        except pa.ArrowInvalid:
-            return written_stamps(column, heading, keys, notes)
     return written_stamps(column, heading, keys, notes) if is_text(column) else typed_stamps(column)
 
 

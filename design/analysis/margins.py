@@ -81,6 +81,9 @@ class Loop:
         found = self.sensitivities(plant)
         return np.full(len(plant.outputs), np.inf) if found is None else np.abs(found).max(axis=0)
 
+    def worst_peak(self, plants: Sequence[LinearPlant]) -> float:
+        return max(float(self.peaks(plant).max()) for plant in plants)
+
     def margins(self, plant: LinearPlant) -> list[Margins]:
         found = self.sensitivities(plant)
         if found is None:
@@ -113,8 +116,7 @@ def margins(controller: LinearLaw, plant: LinearPlant) -> list[Margins]:
 
 def worst_peak(controller: LinearLaw, plants: Sequence[LinearPlant]) -> float:
     """The largest Ms of any loop on any of these plants."""
-    loop = Loop(controller, plants[0])
-    return max(float(loop.peaks(plant).max()) for plant in plants)
+    return Loop(controller, plants[0]).worst_peak(plants)
 
 
 def mistimed(plants: Sequence[LinearPlant]) -> list[LinearPlant]:
