@@ -1,4 +1,4 @@
-"""A simulated loss-in-weight log."""
+"""A simulated bench test of a feeder: from rest, at speeds that are set by hand."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.identify.models.feeder import FeederModel, conveyed
+from plantfit.identify.models.feeder import FeederModel
+from plantfit.identify.simulated.screw_flow import STEP_S, ScrewFlow
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.units import GRAM, RPM
 
@@ -33,7 +34,7 @@ def simulate_weight(
     heel_kg: float = 0.0,
     seed: int = 0,
 ) -> Floats:
-    """The hopper scale's readings in kg, from rest.
+    """The hopper scale's readings in kg, from rest. Times are whole tenths of a second apart.
 
     `refilled_kg` is the mass added up to each time. The last `heel_kg` in the hopper only trickles out.
     """
@@ -43,13 +44,15 @@ def simulate_weight(
     turns = speed[:-1] * np.diff(seconds) * noise.pulses_per_revolution
     pulses = np.sinc(turns) * np.sin(2 * math.pi * (np.cumsum(turns) - turns / 2))
     unevenness = 1 + noise.flow * random.standard_normal(len(turns)) + noise.pulsation * pulses
-    supplied = hopper_mass_kg + np.asarray(refilled_kg, dtype=float)
+    mass = np.full(len(seconds), hopper_mass_kg) + np.asarray(refilled_kg, dtype=float)
 
-    def balance(fed: Floats) -> Floats:
-        return np.asarray(supplied - np.append(0.0, np.cumsum(np.diff(fed) * unevenness)))
-
-    drive = model.run_freely(seconds, speed, lambda fed: np.maximum(balance(fed), heel_kg))
-    mass = balance(conveyed(seconds, drive, model.tau_s, model.theta_s))
+    screw, fed, last = ScrewFlow(model.tau_s, model.theta_s), 0.0, 0.0
+    for row, steps in enumerate(np.rint(np.diff(seconds) / STEP_S).astype(int).tolist()):
+        halfway = np.array(max(mass[row] - last / 2, heel_kg))
+        drive = float(model.feed_factor(halfway) * speed[row])
+        last = unevenness[row] * sum(screw.advance(drive) for _ in range(steps))
+        fed += last
+        mass[row + 1] -= fed
     if heel_kg:
         mass = np.where(
             mass > heel_kg, mass, heel_kg * (0.7 + 0.3 * np.exp(np.minimum(mass / heel_kg - 1, 0) / 0.3))
