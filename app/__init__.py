@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from plantfit.api import fit_feeder, fit_log, fit_process, read_log
     from plantfit.identify.feeder.result import FeederFit
+    from plantfit.identify.fit_set import FitSet
     from plantfit.identify.models.feeder import FeederModel
     from plantfit.identify.models.speed_curve import SpeedCurve
     from plantfit.identify.models.transfer_function import TransferFunction
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "FeederFit": "identify.feeder.result",
     "FeederModel": "identify.models.feeder",
+    "FitSet": "identify.fit_set",
     "Log": "schemas.log",
     "PlantfitError": "schemas.errors",
     "ProcessFit": "identify.process.result",
@@ -39,6 +41,7 @@ _HOMES = {
 __all__ = [
     "FeederFit",
     "FeederModel",
+    "FitSet",
     "Log",
     "PlantfitError",
     "ProcessFit",

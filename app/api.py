@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from plantfit.flows.jobs import Job
 from plantfit.identify.experiments import Fit, fit_feeder_runs, fit_process_steps
 from plantfit.identify.feeder.result import FeederFit
+from plantfit.identify.fit_set import FitSet
 from plantfit.identify.process.result import ProcessFit
 from plantfit.identify.signals import Signals, last_of_each_time, named_signals, seconds_of
 from plantfit.ingest.descriptions import load_reading_keys
 from plantfit.ingest.reader import read_file
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.description import (
+    ENTRIES,
     Description,
     FeederDescription,
     ReadingKeys,
@@ -27,7 +29,7 @@ from plantfit.schemas.description import (
 from plantfit.schemas.errors import DescriptionError, LogError
 from plantfit.schemas.experiment import Experiment, Provenance
 from plantfit.schemas.log import Log, Signal
-from plantfit.schemas.units import KILOGRAMS_PER, SECONDS_PER
+from plantfit.schemas.units import KG_PER_HOUR, KILOGRAMS_PER, KILOGRAMS_PER_SECOND, SECONDS_PER
 
 AnyPath = str | PathLike[str]
 
@@ -37,13 +39,16 @@ def read_log(path: AnyPath, **description_keys: Any) -> Log:
     return read_file(Path(path), load_reading_keys(Path(path), description_keys))
 
 
-def fit_log(path: AnyPath | Sequence[AnyPath], **description_keys: Any) -> Fit:
-    """Fit a log, or several jointly. Keywords are description keys, and win over the description file."""
+def fit_log(path: AnyPath | Sequence[AnyPath], **description_keys: Any) -> Fit | FitSet:
+    """Fit a log, or several jointly. Keywords are description keys, and win over the description file.
+
+    A description with several `[[fit]]` entries gives a `FitSet`, unless `asset` picks one.
+    """
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
     if not paths:
         raise LogError("No log was given.")
-    job = Job.load(paths, description_keys)
-    return job.fit(*job.read_usable())
+    fits = tuple(job.fit(*job.read_usable()) for job in Job.load_all(paths, description_keys))
+    return fits[0] if len(fits) == 1 else FitSet(fits)
 
 
 def fit_process(
@@ -80,25 +85,47 @@ def fit_process(
 
 
 def fit_feeder(
-    time: ArrayLike, weight: ArrayLike, speed_rpm: ArrayLike, **description_keys: Any
+    time: ArrayLike,
+    weight: ArrayLike | None,
+    speed_rpm: ArrayLike,
+    *,
+    rate: ArrayLike | None = None,
+    setpoint: ArrayLike | None = None,
+    refill: ArrayLike | None = None,
+    catch: ArrayLike | None = None,
+    **description_keys: Any,
 ) -> FeederFit:
     """Fit a screw feeder's parameters.
 
-    `time` is in seconds, or dates, and `weight` in kg unless `weight_unit` says otherwise. `speed_rpm` has a
+    `time` is in seconds, or dates. `weight` and `catch` are in kg unless `weight_unit` says otherwise, and
+    `rate` and `setpoint` in kg/h unless `rate_unit` does. With a `rate`, the weight is None. `speed_rpm` has a
     value for each time, or is one number for a run from rest. Further keywords are description keys, such as
-    `bulk_density_kg_m3`, `screw`, `scale` and `method`.
+    `bulk_density_kg_m3`, `screw`, `tare_kg` and `method`.
     """
     seconds = seconds_of(time)
-    keys = _described({"kind": "feeder", "weight": "weight", "speed": "speed"}, description_keys)
-    assert isinstance(keys, FeederDescription)
-    speed = np.full(len(seconds), speed_rpm) if np.ndim(speed_rpm) == 0 else speed_rpm
-    roles = {
-        role: named_signals({role: each}, role, len(seconds))
-        for role, each in (("weight", weight), ("speed", speed))
+    given = {
+        "weight": weight,
+        "speed": speed_rpm,
+        "rate": rate,
+        "setpoint": setpoint,
+        "refill": refill,
+        "catch": catch,
     }
-    if np.isnan(roles["speed"]["speed"]).all():
-        raise LogError("The speed has no usable value.")
-    roles["weight"]["weight"] *= KILOGRAMS_PER[keys.weight_unit or "kg"]
+    series = {role: each for role, each in given.items() if each is not None}
+    keys = _described({"kind": "feeder", **{role: role for role in series}}, description_keys)
+    assert isinstance(keys, FeederDescription)
+    to_kg = KILOGRAMS_PER[keys.weight_unit or "kg"]
+    to_kg_h = KILOGRAMS_PER_SECOND[keys.rate_unit or "kg/h"] / KG_PER_HOUR
+    factors = {"weight": to_kg, "catch": to_kg, "rate": to_kg_h, "setpoint": to_kg_h}
+    roles = {}
+    for role, each in series.items():
+        is_constant = role in ("speed", "setpoint") and np.ndim(each) == 0
+        values = named_signals(
+            {role: np.full(len(seconds), each) if is_constant else each}, role, len(seconds)
+        )[role]
+        if role != "weight" and np.isnan(values).all():
+            raise LogError(f"The {role} has no usable value.")
+        roles[role] = {role: values * factors.get(role, 1.0)}
     return replace(fit_feeder_runs(keys, [_experiment(seconds, roles, keys)]), provenance=_provenance(keys))
 
 
@@ -111,6 +138,8 @@ def _described(own: Mapping[str, Any], given: Mapping[str, Any]) -> Description:
         "validate_with",
         "speed_unit",
         "max_speed_rpm",
+        "drive_offset_pct",
+        ENTRIES,
     }:
         raise DescriptionError(f"`{min(for_files)}` applies to files. Use plantfit.fit_log.")
     return parse_description({"asset": "unnamed", **own, **given}, "The keywords")

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ import pandas as pd
 
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.simulated.feeder import FeederNoise, simulate_weight
+from plantfit.identify.simulated.line import TABLET_FILLER
 from plantfit.identify.simulated.process import random_binary, simulate_outputs
+from plantfit.identify.simulated.production import simulate_shift
 from plantfit.published import PublishedRun, feeder_runs, plant
 from plantfit.reports.names import slug
 from plantfit.schemas.arrays import Floats
@@ -33,11 +36,12 @@ _PLANT_TESTS: dict[str, tuple[float, int, dict[str, tuple[float, float]], dict[s
 
 
 def write_demo_logs(folder: Path) -> None:
-    """The 16 published feeder runs, the mixer, the granulator and three single loops."""
+    """The 16 published feeder runs, the mixer, the granulator, three single loops and a production shift."""
     for seed, run in enumerate(feeder_runs()):
         write_feeder_log(folder, run, seed=seed)
     for name in _PLANT_TESTS:
         write_plant_log(folder, name)
+    write_shift_log(folder)
     _write_heater_step(folder)
     time = np.arange(900.0)
     doublet = 50 + 10.0 * ((time >= 60) & (time < 330)) - 10.0 * ((time >= 330) & (time < 600))
@@ -72,11 +76,44 @@ def write_feeder_log(folder: Path, run: PublishedRun, *, duration_s: float = 360
         run.model, time, run.speed_rpm, run.fill_kg, noise=_NOISE, heel_kg=heel, seed=seed
     )
     rows = slice(int(np.count_nonzero(weight > heel)) + 120)
-    keys = {"kind": "feeder", "weight": "net_weight", "speed_rpm": run.speed_rpm, **run.keys}
+    keys = {
+        "kind": "feeder",
+        "weight": "net_weight",
+        "speed_rpm": run.speed_rpm,
+        "at_rest": True,
+        "tare_kg": 0,
+        **run.keys,
+    }
     columns = {"time (s)": time[rows], "net_weight (kg)": weight[rows]}
     return _write_log(
         folder, slug(f"{run.feeder} {run.material}") + f"-{slug(str(run.speed_rpm))}rpm", columns, keys
     )
+
+
+def write_shift_log(folder: Path) -> Path:
+    """Eight hours of a tablet line's filler under gravimetric control, with a catch scale below it."""
+    line = replace(
+        TABLET_FILLER,
+        duration_s=8 * 3600.0,
+        sample_s=2.0,
+        weight_filter_s=1.0,
+        densification=0.04,
+        densification_s=45.0,
+        wander=0.01,
+        resolution_g=0.1,
+    )
+    log = simulate_shift(line).log.drop(columns="drive (%)")
+    keys = {
+        "kind": "feeder",
+        "asset": "filler",
+        "material": "lactose",
+        "weight": "net_weight",
+        "speed": "screw_speed",
+        **{role: role for role in ("setpoint", "refill", "catch")},
+        "weight_filter_s": line.weight_filter_s,
+        "max_speed_rpm": line.max_speed_rpm,
+    }
+    return _write_log(folder, "filler-shift", {str(name): log[name].to_numpy() for name in log}, keys)
 
 
 def write_plant_log(folder: Path, name: str, *, noise: float = 0.005, seed: int = 0) -> Path:

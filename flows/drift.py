@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from plantfit.reports.formatting import PARAMETERS, number, subject_of
 from plantfit.schemas.errors import DesignError
+from plantfit.schemas.feeder_rows import known_dynamics, saw_dynamics
 from plantfit.schemas.tables import to_arrow, to_frame
-from plantfit.store.current import experiment_times, is_same_subject
+from plantfit.store.current import arrivals, experiment_times, is_same_subject
 from plantfit.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -30,25 +31,32 @@ def find_drift(
         table, [row for row in rows if row["fit_id"] not in known and row["verdict"] != "rejected"]
     )
     fits = new.to_pylist()
-    times = {
-        fit["fit_id"]: time
-        for fit, time in zip(history + fits, experiment_times(history + fits), strict=True)
-    }
+    ids = [fit["fit_id"] for fit in history + fits]
+    times = dict(zip(ids, experiment_times(history + fits), strict=True))
+    arrived = dict(zip(ids, arrivals(history + fits), strict=True))
     after = Snapshot({**before.histories, table: pa.concat_tables([before.history(table), new])})
     references: dict[str, list[Row]] = {}
     for row in before.current(table).to_pylist():
         references.setdefault(row["asset"], []).append(row)
 
+    def age(fit: Row) -> tuple[datetime, tuple[datetime, str]]:
+        return times[fit["fit_id"]], arrived[fit["fit_id"]]
+
     found: list[Row] = []
-    for fit in sorted(fits, key=lambda each: (times[each["fit_id"]], each["source"] or "")):
+    for fit in sorted(fits, key=age):
+        if fit["fit_id"] in after.standings:
+            continue
         own = references.setdefault(fit["asset"], [])
         previous = next((each for each in own if is_same_subject(each, fit)), None)
-        if previous and times[fit["fit_id"]] < times[previous["fit_id"]]:
+        if previous and age(fit) < age(previous):
             continue
-        if previous and previous["source_sha256"] != fit["source_sha256"]:
+        is_refit = arrived[fit["fit_id"]][0] < fit["fitted_at"]
+        if previous and previous["source_sha256"] != fit["source_sha256"] and not is_refit:
             found += _drift_rows(previous, fit, threshold, before, after)
         if not previous or previous["fit_id"] not in before.standings:
             own[:] = [*(each for each in own if each is not previous), fit]
+            if previous and "speed_rpm" in fit and not saw_dynamics(fit):
+                fit |= {f"earlier_{name}": value for name, value in known_dynamics(previous).items()}
     return found
 
 
@@ -70,7 +78,11 @@ def _drift_rows(
             "drift_id": f"{fit['fit_id']}:{change.parameter}",
             "asset": fit["asset"],
             "fit_id": fit["fit_id"],
-            "previous_fit_id": previous["fit_id"],
+            "previous_fit_id": (
+                known_dynamics(previous)["fit_id"]
+                if "speed_rpm" in fit and change.parameter in ("tau_s", "theta_s")
+                else previous["fit_id"]
+            ),
             "parameter": change.parameter,
             "previous": change.before.value,
             "value": change.after.value,

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo
 
-from plantfit.ingest.descriptions import description_path, load_description
+from plantfit.ingest.descriptions import description_path, load_descriptions
 from plantfit.ingest.experiments import read_experiment, require_usable
 from plantfit.ingest.files import file_sha256
 from plantfit.schemas.description import Description
-from plantfit.schemas.errors import LogError, PlantfitError
+from plantfit.schemas.errors import DescriptionError, LogError, PlantfitError
 from plantfit.schemas.experiment import Experiment, Provenance
 from plantfit.schemas.text import legible
 from plantfit.schemas.version import METHOD_VERSION, __version__
@@ -37,34 +37,59 @@ class Source:
     sha256: str
 
     @classmethod
-    def load(cls, path: Path, overrides: Mapping[str, Any]) -> Self:
+    def load_all(cls, path: Path, overrides: Mapping[str, Any]) -> list[Self]:
+        """One for each `[[fit]]` entry of its description."""
         if not path.is_file():
             raise LogError(f"{path}: there is no such file.")
-        return cls(path, load_description(path, overrides), file_sha256(path))
+        descriptions, content = load_descriptions(path, overrides), file_sha256(path)
+        return [cls(path, description, content) for description in descriptions]
 
 
 @dataclass(frozen=True)
 class Job:
-    """`version` counts the earlier fits of the same fingerprint. A run's jobs share one `fitted_at`."""
+    """`version` counts the earlier fits of the same fingerprint. A run's jobs share one `fitted_at`.
+
+    `entry` numbers the jobs of a description with several `[[fit]]` entries, which have one `shared_fingerprint`.
+    """
 
     fitted: tuple[Source, ...]
     held_out: tuple[Source, ...] = ()
     version: int = 0
     fitted_at: datetime | None = None
+    entry: int | None = None
+    shared_fingerprint: str | None = None
 
     @classmethod
-    def load(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
+    def load_all(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> list[Self]:
+        jobs = [
+            cls._with_companions(first, paths[1:], overrides or {})
+            for first in Source.load_all(paths[0], overrides or {})
+        ]
+        if len(jobs) == 1:
+            return jobs
+        shared = hashlib.sha256("".join(job.fingerprint for job in jobs).encode()).hexdigest()
+        return [replace(job, entry=number, shared_fingerprint=shared) for number, job in enumerate(jobs, 1)]
+
+    @classmethod
+    def _with_companions(cls, first: Source, joined: Sequence[Path], overrides: Mapping[str, Any]) -> Self:
         """The first log's description leads. A companion with no description file of its own shares it."""
-        first = Source.load(paths[0], overrides or {})
         keys = first.description
 
         def companion(path: Path) -> Source:
-            shared = (
-                (overrides or {}) if description_path(path).is_file() else keys.model_dump(exclude_unset=True)
+            shared = overrides if description_path(path).is_file() else keys.model_dump(exclude_unset=True)
+            found = Source.load_all(
+                path, {key: value for key, value in shared.items() if key not in _OWN_KEYS}
             )
-            return Source.load(path, {key: value for key, value in shared.items() if key not in _OWN_KEYS})
+            alike = (
+                found if len(found) == 1 else [each for each in found if each.description.asset == keys.asset]
+            )
+            if len(alike) != 1:
+                raise DescriptionError(
+                    f"{path}: it needs one [[fit]] of {keys.asset!r} to go with {first.path}."
+                )
+            return alike[0]
 
-        joint = [*paths[1:], *(first.path.parent / name for name in keys.joint_with)]
+        joint = [*joined, *(first.path.parent / name for name in keys.joint_with)]
         held_out = [first.path.parent / name for name in keys.validate_with]
         others = [*joint, *held_out]
         if others and len({path.resolve() for path in (first.path, *others)}) <= len(others):
@@ -82,6 +107,8 @@ class Job:
     @cached_property
     def fingerprint(self) -> str:
         """Only stated keys count, so that a key added in a later release refits nothing."""
+        if self.shared_fingerprint:
+            return self.shared_fingerprint
         parts = [
             [
                 (source.sha256, source.description.model_dump(mode="json", exclude_defaults=True))
@@ -92,13 +119,17 @@ class Job:
         return hashlib.sha256(json.dumps([METHOD_VERSION, parts], sort_keys=True).encode()).hexdigest()
 
     @property
+    def _identity(self) -> str:
+        return self.fingerprint if self.entry is None else f"{self.fingerprint}.{self.entry}"
+
+    @property
     def experiment_id(self) -> str:
-        return hashlib.sha256(f"{self.fingerprint}/{self.version}".encode()).hexdigest()[:12]
+        return hashlib.sha256(f"{self._identity}/{self.version}".encode()).hexdigest()[:12]
 
     @property
     def attempt(self) -> str:
         """What must change before a failed job is worth another try."""
-        return f"{self.fingerprint}/{__version__}"
+        return f"{self._identity}/{__version__}"
 
     def attempt_within(self, limit_s: float) -> str:
         return f"{self.attempt}/{limit_s:g}"
@@ -144,6 +175,7 @@ class Job:
         return Provenance(
             experiment_id=self.experiment_id,
             fingerprint=self.fingerprint,
+            entry=self.entry,
             asset=keys.asset,
             source=self.source,
             source_sha256="; ".join(source.sha256 for source in self.fitted),

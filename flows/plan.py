@@ -27,21 +27,23 @@ class Plan:
 
 
 def make_plan(logs: Sequence[Path], out: OutputFolder, stored: Snapshot, options: RunOptions) -> Plan:
-    # For each fingerprint, the asset of each version, by its id.
-    versions: dict[str, dict[str, str]] = {}
+    # For each fingerprint and entry, the asset of each version, by its id.
+    versions: dict[tuple[str, int | None], dict[str, str]] = {}
     latest_of_source = {}
     for table in FIT_TABLES:
         for row in (
-            stored.history(table).select(["experiment_id", "fingerprint", "source", "asset"]).to_pylist()
+            stored.history(table)
+            .select(["experiment_id", "fingerprint", "entry", "source", "asset"])
+            .to_pylist()
         ):
-            versions.setdefault(row["fingerprint"], {})[row["experiment_id"]] = row["asset"]
+            versions.setdefault((row["fingerprint"], row["entry"]), {})[row["experiment_id"]] = row["asset"]
             latest_of_source[row["source"]] = row["fingerprint"]
     failures = {(each.source, each.attempt): each for each in read_failures(out.store) if not options.force}
     pages = {f"experiments/{page.name}" for page in out.reports.glob("experiments/*.html")}
 
     plan, planned, now = Plan(), set(), datetime.now(UTC)
     for job in _load_jobs(logs, options.settle_s, plan.settled):
-        earlier = [*versions.get(job.fingerprint, {}).items()]
+        earlier = [*versions.get((job.fingerprint, job.entry), {}).items()]
         # A log that is changed and then changed back must become current again.
         was_replaced = latest_of_source.get(job.source, job.fingerprint) != job.fingerprint
         if failure := failures.get((str(job.path), job.attempt)) or failures.get(
@@ -51,7 +53,7 @@ def make_plan(logs: Sequence[Path], out: OutputFolder, stored: Snapshot, options
                 Outcome(failure.source, "failed", cause=failure.cause, attempt=failure.attempt)
             )
             continue
-        if job.fingerprint in planned:
+        if (job.fingerprint, job.entry) in planned:
             plan.settled.append(Outcome(str(job.path), "unchanged"))
         elif options.force or was_replaced or not earlier:
             plan.jobs.append(replace(job, version=len(earlier), fitted_at=now))
@@ -60,7 +62,7 @@ def make_plan(logs: Sequence[Path], out: OutputFolder, stored: Snapshot, options
             plan.jobs.append(replace(job, version=len(earlier) - 1, fitted_at=now))
         else:
             plan.settled.append(Outcome(str(job.path), "unchanged"))
-        planned.add(job.fingerprint)
+        planned.add((job.fingerprint, job.entry))
     return plan
 
 
@@ -70,14 +72,14 @@ def _load_jobs(logs: Sequence[Path], settle_s: float, settled: list[Outcome]) ->
     with folders_read_once():
         for log in logs:
             try:
-                job = None if _is_fresh(log, settle_s) else Job.load([log])
+                own = [] if _is_fresh(log, settle_s) else Job.load_all([log])
             except PlantfitError as error:
                 failures.append(Outcome(str(log), "failed", cause=str(error)))
                 continue
-            others = [each.path for each in (*job.fitted[1:], *job.held_out)] if job else []
+            others = [each.path for job in own for each in (*job.fitted[1:], *job.held_out)]
             companions |= {str(path.resolve()) for path in others}
-            if job and not any(_is_fresh(path, settle_s) for path in others):
-                jobs.append(job)
+            if own and not any(_is_fresh(path, settle_s) for path in others):
+                jobs += own
             else:
                 settled.append(Outcome(str(log), "waiting"))
     settled += [failure for failure in failures if failure.source not in companions]

@@ -143,8 +143,9 @@ def _ids_by_asset(stored: Snapshot, tables: Iterable[Any]) -> dict[str, list[obj
     found: dict[str, list[object]] = {asset: [] for asset in stored.assets}
     for rows in tables:
         times = [rows["fitted_at"].cast("int64")] if "fitted_at" in rows.schema.names else []
+        earlier = [rows["earlier_fit_id"]] if "earlier_fit_id" in rows.schema.names else []
         for asset, *identity in zip(
-            *(each.to_pylist() for each in (rows["asset"], rows.column(0), *times)), strict=True
+            *(each.to_pylist() for each in (rows["asset"], rows.column(0), *times, *earlier)), strict=True
         ):
             found.get(asset, []).append(identity)
     return found

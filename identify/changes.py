@@ -9,6 +9,7 @@ import numpy as np
 
 from plantfit.identify.estimation.uncertainty import Interval
 from plantfit.identify.models.feeder import FeederModel
+from plantfit.schemas.feeder_rows import known_dynamics, saw_dynamics
 from plantfit.schemas.units import GRAM
 
 Row = Mapping[Any, Any]
@@ -60,14 +61,18 @@ def _feeder(before: Row, after: Row) -> Iterator[tuple[Change, float]]:
     mass = (max(known[:2]) + min(known[2:])) / 2 if len(known) == len(masses) else None
     factor = Change("feed_factor_g_per_rev", _feed_factor(before, mass), _feed_factor(after, mass))
     yield factor, factor.before.value
-    if before.get("beta") is not None and after.get("beta") is not None:
+    if all(
+        row.get("beta") is not None and "implausible_beta" not in row["warnings"] for row in (before, after)
+    ):
         # A change in β moves the feed factor by this share over a threefold change in mass.
         yield _change("beta", before, after), 1 / math.log(3)
-    is_comparable = before["method"] == after["method"] and "no_start_up" not in (
-        *before["warnings"],
-        *after["warnings"],
+    # Dynamics are comparable only if both fits saw them, by one method and with the scale's filter alike.
+    earlier = known_dynamics(before)
+    is_alike = before["method"] == after["method"] and earlier.get("weight_filter_s") == after.get(
+        "weight_filter_s"
     )
-    yield from _times(before, after, ("tau_s", "theta_s") if is_comparable else ())
+    if earlier and saw_dynamics(after) and is_alike:
+        yield from _times({**before, **earlier}, after, ("tau_s", "theta_s"))
 
 
 def _times(before: Row, after: Row, names: tuple[str, ...]) -> Iterator[tuple[Change, float]]:

@@ -9,6 +9,7 @@ import pandas as pd
 from plantfit.identify.estimation.constraints import Constraints
 from plantfit.identify.feeder.data import FeederOptions, WeightLog
 from plantfit.identify.feeder.fit import fit_weight_logs
+from plantfit.identify.feeder.rate_tag import fed_by_rate
 from plantfit.identify.feeder.result import FeederFit
 from plantfit.identify.process.data import ProcessLog, ProcessOptions
 from plantfit.identify.process.fit import fit_process_logs
@@ -16,9 +17,9 @@ from plantfit.identify.process.result import ProcessFit
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.description import FeederDescription, StepDescription
 from plantfit.schemas.errors import DescriptionError
-from plantfit.schemas.experiment import Experiment
+from plantfit.schemas.experiment import COMMANDED_RPM, Experiment
 from plantfit.schemas.log import MIN_ROWS
-from plantfit.schemas.units import RPM
+from plantfit.schemas.units import KG_PER_HOUR, RPM
 
 Fit = ProcessFit | FeederFit
 
@@ -54,6 +55,7 @@ def fit_feeder_runs(
         keys.method,
         keys.at_rest,
         Constraints.from_keys(keys.fixed, keys.bounds),
+        keys.max_speed_rpm,
     )
     return fit_weight_logs([*map(_weight_log, fitted)], options, [*map(_weight_log, held_out)])
 
@@ -101,13 +103,21 @@ def _process_log(experiment: Experiment, first: Experiment) -> ProcessLog:
 def _weight_log(experiment: Experiment) -> WeightLog:
     keys, time = experiment.description, experiment.log.time_s
     assert isinstance(keys, FeederDescription)
-    rpm = np.full(len(time), keys.speed_rpm) if keys.speed_rpm else _held(experiment.roles["speed"][0].values)
+    given = {role: signals[0].values for role, signals in experiment.roles.items() if signals}
+    rpm = np.full(len(time), keys.speed_rpm) if keys.speed_rpm else _held(given["speed"])
+    is_command = any(signal.unit == COMMANDED_RPM for signal in experiment.roles.get("speed", ()))
     log = WeightLog(
         time,
-        experiment.roles["weight"][0].values,
+        given["weight"] - (keys.tare_kg or 0.0) if "weight" in given else fed_by_rate(time, given["rate"]),
         np.maximum(rpm, 0.0) * RPM,
-        keys.scale,
+        keys.scale if "weight" in given else "rate",
         keys.hopper_mass_kg,
+        is_tared=keys.tare_kg is not None or keys.hopper_mass_kg is not None,
+        filter_s=keys.weight_filter_s,
+        may_have_offset=is_command and keys.drive_offset_pct is None,
+        refilling=_held(given["refill"]) != 0 if "refill" in given else None,
+        setpoint=_held(given["setpoint"]) * KG_PER_HOUR if "setpoint" in given else None,
+        catch=given.get("catch"),
     )
     return log.part(_chosen_rows(experiment))
 

@@ -122,6 +122,8 @@ class FitResult(ABC):
 
     def _summary(self) -> pd.DataFrame:
         def cell(row: Mapping[str, Any], name: str) -> str:
+            if f"{name}_low" in row and math.isnan(row[name]):
+                return "not seen"
             if f"{name}_low" in row:
                 return str(Interval(row[name], row[f"{name}_low"], row[f"{name}_high"]))
             value = row.get(name)

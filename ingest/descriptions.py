@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, reduce
@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from plantfit.ingest.encoding import marked_encoding
 from plantfit.schemas.description import (
     ALL_KEYS,
+    ENTRIES,
     KINDS,
     Description,
     ReadingKeys,
@@ -27,8 +28,13 @@ from plantfit.schemas.text import legible
 FOLDER_DEFAULTS = "plantfit.toml"
 
 # Either key of a pair replaces the other, so that a log can override its folder and a flag its file.
-_ALTERNATIVES = ({"speed", "speed_rpm"}, {"time", "sample_time_s"})
-_TELLING_KEYS = frozenset({"kind", "inputs", "outputs", "weight"})
+_ALTERNATIVES = (
+    {"speed", "speed_rpm"},
+    {"time", "sample_time_s"},
+    {"weight", "rate"},
+    {"tare_kg", "hopper_mass_kg"},
+)
+_TELLING_KEYS = frozenset({"kind", "inputs", "outputs", "weight", "rate"})
 
 _folder_reader: ContextVar[Callable[[Path], tuple[tuple[Path, ...], dict[str, Any]]] | None] = ContextVar(
     "folder_reader", default=None
@@ -40,25 +46,28 @@ def description_path(log: Path) -> Path:
     return (log.with_suffix("") if log.suffix.lower() == ".gz" else log).with_suffix(".toml")
 
 
-def load_description(log: Path, overrides: Mapping[str, Any] | None = None) -> Description:
-    """Folder defaults, then the log's own file, then `overrides`."""
-    keys, origin = _merged_keys(log, overrides or {})
-    if not keys.keys() & _TELLING_KEYS:
-        raise DescriptionError(
-            f"{log}: nothing says what this log holds. Write {description_path(log).name} beside it, with "
-            "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder. "
-            f"`plantfit inspect --describe` prints one to start from."
-        )
-    return parse_description({"asset": legible(description_path(log).stem), **keys}, origin)
+def load_descriptions(log: Path, overrides: Mapping[str, Any] | None = None) -> list[Description]:
+    """Folder defaults, the log's own file, a `[[fit]]` entry, then `overrides`. One for each entry."""
+    descriptions = []
+    for keys, origin in _merged_keys(log, overrides or {}):
+        if not keys.keys() & _TELLING_KEYS:
+            raise DescriptionError(
+                f"{log}: nothing says what this log holds. Write {description_path(log).name} beside it, with "
+                "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder. "
+                f"`plantfit inspect --describe` prints one to start from."
+            )
+        descriptions.append(parse_description({"asset": legible(description_path(log).stem), **keys}, origin))
+    _require_distinct(descriptions, log)
+    return descriptions
 
 
 def is_described(log: Path) -> bool:
-    return bool(_merged_keys(log, {})[0].keys() & _TELLING_KEYS)
+    return any(keys.keys() & _TELLING_KEYS for keys, _ in _merged_keys(log, {}))
 
 
 def load_reading_keys(log: Path, overrides: Mapping[str, Any] | None = None) -> ReadingKeys:
-    """The keys on how to read a log, which needs no description file."""
-    keys, origin = _merged_keys(log, overrides or {})
+    """The keys on how to read a log, which needs no description file. Of several entries, the first's."""
+    keys, origin = _merged_keys(log, overrides or {})[0]
     about_fitting = ALL_KEYS - ReadingKeys.model_fields.keys()
     try:
         return ReadingKeys.model_validate({key: keys[key] for key in keys.keys() - about_fitting})
@@ -85,21 +94,72 @@ def _folder_defaults(folder: Path) -> tuple[tuple[Path, ...], dict[str, Any]]:
     return found, reduce(_overlay, map(read_toml, found), {})
 
 
-def _merged_keys(log: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+def _merged_keys(log: Path, overrides: Mapping[str, Any]) -> list[tuple[dict[str, Any], str]]:
+    """The keys of each fit, and where they came from."""
     inherited, defaults = (_folder_reader.get() or _folder_defaults)(log.parent)
     found = list(inherited)
     own: dict[str, Any] = {}
     if (path := description_path(log)).is_file():
         found.append(path)
         own = read_toml(path)
-    own = _overlay(own, overrides)
+    origin = " and ".join(map(str, found)) or str(log)
+    entries = _entries(reduce(_overlay, (defaults, own, overrides)).get(ENTRIES), origin)
+    defaults, own, overrides = (
+        {key: value for key, value in layer.items() if key != ENTRIES} for layer in (defaults, own, overrides)
+    )
+    if not entries:
+        return [(_under(defaults, _overlay(own, overrides)), origin)]
+    fits = [
+        (_under(defaults, _under(own, entry)), f"{origin}, [[fit]] number {number}")
+        for number, entry in enumerate(entries, 1)
+    ]
+    if "asset" in overrides and len(assets := dict.fromkeys(str(keys.get("asset")) for keys, _ in fits)) > 1:
+        fits = [(keys, where) for keys, where in fits if keys.get("asset") == overrides["asset"]]
+        if not fits:
+            raise DescriptionError(
+                f"{origin}: no [[fit]] is of {overrides['asset']!r}. Choose from {', '.join(assets)}."
+            )
+    return [(_overlay(keys, overrides), where) for keys, where in fits]
 
-    kind = kind_of(own) or kind_of(defaults)
+
+def _entries(given: object, origin: str) -> list[dict[str, Any]]:
+    if given is None:
+        return []
+    if not isinstance(given, list | tuple) or not all(
+        isinstance(each, dict) and ENTRIES not in each for each in given
+    ):
+        raise DescriptionError(
+            f"{origin}: `fit` must be a list of tables. Head each with [[fit]], in double brackets."
+        )
+    return list(given)
+
+
+def _require_distinct(descriptions: Sequence[Description], log: Path) -> None:
+    """In the store, one of two such fits would replace the other."""
+    subjects = [
+        (
+            each.asset,
+            each.start,
+            each.end,
+            *(getattr(each, key, None) for key in ("material", "inputs", "outputs")),
+        )
+        for each in descriptions
+    ]
+    for number, subject in enumerate(subjects, 1):
+        if (first := subjects.index(subject) + 1) < number:
+            raise DescriptionError(
+                f"{log}: [[fit]] numbers {first} and {number} are both of {subject[0]!r}. Give each its own `asset`."
+            )
+
+
+def _under(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A folder, or a file with several entries, may hold both kinds of log."""
+    kind = kind_of(own) or kind_of(shared)
     if kind in KINDS:
-        # A folder may hold both kinds of log.
-        defaults = {key: value for key, value in defaults.items() if not _is_foreign(key, value, kind)}
-        defaults["kind"] = kind
-    return _overlay(defaults, own), " and ".join(map(str, found)) or str(log)
+        shared = {key: value for key, value in shared.items() if not _is_foreign(key, value, kind)} | {
+            "kind": kind
+        }
+    return _overlay(shared, own)
 
 
 def _is_foreign(key: str, value: object, kind: str) -> bool:
@@ -114,6 +174,9 @@ def _is_foreign(key: str, value: object, kind: str) -> bool:
 
 def _overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
     replaced = {key for pair in _ALTERNATIVES if pair & upper.keys() for key in pair}
+    if upper.keys() & _TELLING_KEYS - {"kind"}:
+        # Whoever names the columns means that one fit, and not the entries below.
+        replaced.add(ENTRIES)
     merged = {key: value for key, value in lower.items() if key not in replaced}
     for key, value in upper.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from plantfit.ingest.feeder_units import FeederUnits
 from plantfit.ingest.headers import find_column, matching
-from plantfit.ingest.unit_names import unit_of
 from plantfit.schemas.description import Column, Description, FeederDescription, StepDescription
 from plantfit.schemas.errors import DescriptionError, LogError
 from plantfit.schemas.experiment import Experiment
 from plantfit.schemas.log import MIN_ROWS, MIN_USABLE_SHARE, Log, Signal, lines_text
-from plantfit.schemas.units import KILOGRAMS_PER
 
 
 def read_experiment(path: Path, description: Description) -> Experiment:
@@ -66,26 +65,20 @@ def _step_experiment(log: Log, description: StepDescription) -> Experiment:
 
 
 def _feeder_experiment(log: Log, keys: FeederDescription) -> Experiment:
-    (weight,) = _signals(log, [keys.weight])
-    unit = unit_of(weight, KILOGRAMS_PER, keys.weight_unit, "weight_unit", log.source)
-    if unit is None:
-        raise DescriptionError(f"{log.source}: the unit of {weight.name!r} is not known. Set `weight_unit`.")
-    in_kg = replace(weight, unit="kg", values=weight.values * KILOGRAMS_PER[unit])
-    speeds = _signals(log, [] if keys.speed is None else [keys.speed])
-    return Experiment(
-        log, keys, {"weight": (in_kg,), "speed": tuple(_in_rpm(_held(each), keys, log) for each in speeds)}
-    )
+    def named(column: Column | None) -> tuple[Signal, ...]:
+        return _signals(log, [] if column is None else [column])
 
-
-def _in_rpm(speed: Signal, keys: FeederDescription, log: Log) -> Signal:
-    factors = {"rpm": 1.0, "rev/s": 60.0, "%": (keys.max_speed_rpm or 0.0) / 100}
-    unit = unit_of(speed, factors, keys.speed_unit, "speed_unit", log.source)
-    factor = factors[unit or ("%" if keys.max_speed_rpm else "rpm")]
-    if not factor:
-        raise DescriptionError(
-            f"{log.source}: {speed.name!r} is in %. Set `max_speed_rpm`, the speed at 100 %."
-        )
-    return replace(speed, unit="rpm", values=speed.values * factor)
+    units = FeederUnits(keys, log.source)
+    weights = named(keys.weight)
+    roles = {
+        "weight": tuple(map(units.weight_in_kg, weights)),
+        "catch": tuple(units.catch_in_kg(each, weights[0]) for each in named(keys.catch)),
+        "rate": tuple(map(units.rate_in_kg_h, named(keys.rate))),
+        "setpoint": tuple(units.setpoint_in_kg_h(_held(each)) for each in named(keys.setpoint)),
+        "speed": tuple(units.speed_in_rpm(_held(each)) for each in named(keys.speed)),
+        "refill": tuple(map(_held, named(keys.refill))),
+    }
+    return Experiment(replace(log, doubts=(*log.doubts, *units.doubts)), keys, roles)
 
 
 def _signals(log: Log, columns: Sequence[Column]) -> tuple[Signal, ...]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.ingest.descriptions import description_path, is_described, load_description, load_reading_keys
+from plantfit.ingest.descriptions import description_path, is_described, load_descriptions, load_reading_keys
 from plantfit.ingest.experiments import join, require_usable
 from plantfit.ingest.reader import read_file
 from plantfit.schemas.description import ReadingKeys
@@ -23,24 +23,24 @@ _LINES_SHOWN = 100
 def inspect_log(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Plain values for JSON. A fault in what the description says of the fit is reported, and not raised."""
     keys, problem = load_reading_keys(path, overrides), None
-    described = None
+    described = []
     try:
-        described = load_description(path, overrides) if is_described(path) else None
+        described = load_descriptions(path, overrides) if is_described(path) else []
     except PlantfitError as error:
         problem = str(error)
-    log, has_time = _read(path, described or keys)
+    log, has_time = _read(path, described[0] if len(described) == 1 else keys)
     roles: dict[str, str] = {}
-    if described:
+    for description in described:
         try:
-            experiment = join(log, described)
-            roles = {signal.name: role for role, signals in experiment.roles.items() for signal in signals}
+            experiment = join(log, description)
+            roles |= {signal.name: role for role, signals in experiment.roles.items() for signal in signals}
             require_usable(experiment)
         except PlantfitError as error:
             problem = str(error)
     duration = float(log.time_s[-1])
     return {
         "source": log.source,
-        "simulated": log.simulated or bool(described and described.simulated),
+        "simulated": log.simulated or any(each.simulated for each in described),
         "rows": len(log),
         "start": _moment(log.started_at, 0.0) if has_time else None,
         "end": _moment(log.started_at, duration) if has_time else None,
@@ -60,7 +60,7 @@ def inspect_log(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
         ],
         "decisions": list(log.decisions),
         "doubts": list(log.doubts),
-        "described": described is not None or problem is not None,
+        "described": bool(described) or problem is not None,
         "problem": problem,
     }
 
@@ -142,4 +142,6 @@ _CHOICES = """
 # weight = ""
 # weight_unit = "kg"   # only if the header gives none
 # speed = ""           # a column; or speed_rpm = 50, from rest at the first row
+# tare_kg = 0          # the reading with the hopper empty
+# weight_filter_s = 0  # the time constant of the scale's filter
 """

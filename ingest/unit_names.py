@@ -1,10 +1,11 @@
 """The ways in which files spell units."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from plantfit.ingest.headers import folded, words_of
 from plantfit.schemas.errors import DescriptionError
 from plantfit.schemas.log import Heading
+from plantfit.schemas.units import KILOGRAMS_PER_SECOND
 
 _SPELLINGS = {
     "us": "μs usec microseconds micros",
@@ -22,6 +23,7 @@ _SPELLINGS = {
     "%": "pct percent %drive",
 }
 _UNIT_OF = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others.split())}
+_JOINED_FLOWS = {"kgh": "kg/h", "kgph": "kg/h", "kghr": "kg/h", "gmin": "g/min", "pph": "lb/h"}
 _OTHER_UNITS = frozenset(
     "- ° °c °f c f k degc degf v mv a ma w kw hz pa kpa mpa bar mbar barg psi n kn nm m cm mm μm l ml m3 "
     "ppm ph %rh oz t hh:mm:ss".split()
@@ -29,8 +31,16 @@ _OTHER_UNITS = frozenset(
 
 
 def standard_unit(text: str | None) -> str | None:
-    """plantfit's name for a unit of time, mass or speed."""
-    return _UNIT_OF.get(folded(text or "").rstrip("."))
+    """plantfit's name for a unit of time, mass, speed or mass flow."""
+    spelt = folded(text or "").rstrip(".")
+    return _UNIT_OF.get(spelt) or _mass_flow_unit(words_of((text or "").lower().replace("-1", "")))
+
+
+def _mass_flow_unit(words: Sequence[str]) -> str | None:
+    """From words such as kg, per, hr."""
+    parts = [_UNIT_OF.get(word, "") for word in words if word != "per"]
+    unit = _JOINED_FLOWS.get("".join(words), "/".join(parts))
+    return unit if unit in KILOGRAMS_PER_SECOND else None
 
 
 def is_unit(text: str) -> bool:
@@ -42,7 +52,8 @@ def unit_of(
     heading: Heading, known: Collection[str], stated: str | None, key: str, source: str
 ) -> str | None:
     """The `known` unit that the file or the description `key` gives, in a name such as `mass_g` too."""
-    in_name = [unit for word in words_of(heading.name)[-1:] if (unit := standard_unit(word)) in known]
+    endings = (" ".join(words_of(heading.name)[-count:]) for count in (1, 2, 3))
+    in_name = [unit for ending in endings if (unit := standard_unit(ending)) in known]
     if folded(heading.name).endswith(("/min", "/s")) and "rpm" in known:
         in_name = ["rpm" if folded(heading.name).endswith("/min") else "rev/s"]
     own = standard_unit(heading.unit) if heading.unit else next(iter(in_name), None)

@@ -122,10 +122,13 @@ def subject_of(row: Row) -> str:
 def parameters_text(row: Row) -> str:
     """The parameters on one line."""
     shown = [each for each in parameters_of(row) if each.symbol != "ff" or not is_given(row.get("alpha"))]
-    return ", ".join(
+    text = ", ".join(
         f"{each.symbol} {each.value}" + (f" {each.unit}" if each.unit in ("s", "g/rev") else "")
         for each in shown
     )
+    if is_given(row.get("earlier_fit_id")):
+        return f"{text}; earlier τ {number(row['earlier_tau_s'])} s, θ {number(row['earlier_theta_s'])} s"
+    return text
 
 
 def file_names(source: str) -> str:

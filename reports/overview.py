@@ -35,9 +35,14 @@ def index_page(stored: Snapshot, failures: Sequence[Failure]) -> bytes:
 
 def listed_fits(stored: Snapshot, table: str) -> list[dict[str, Any]]:
     """By subject, the latest first, each with `is_current` and its `standing`."""
-    current = set(stored.current(table)["fit_id"].to_pylist())
+    # A current row may carry more than the history's.
+    current = {row["fit_id"]: row for row in stored.current(table).to_pylist()}
     rows = [
-        {**row, "is_current": row["fit_id"] in current, "standing": stored.standings.get(row["fit_id"])}
+        {
+            **current.get(row["fit_id"], row),
+            "is_current": row["fit_id"] in current,
+            "standing": stored.standings.get(row["fit_id"]),
+        }
         for row in reversed(stored.history(table).to_pylist())
     ]
     return sorted(rows, key=_subject)

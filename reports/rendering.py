@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from plantfit.reports import formatting
+from plantfit.reports.feeder_facts import feeder_facts
 from plantfit.reports.names import asset_page_name, experiment_page_name, tuning_page_name
 from plantfit.schemas.version import __version__
 from plantfit.schemas.warnings import WARNINGS
@@ -60,6 +61,7 @@ def _environment() -> Environment:
     environment.filters |= {
         "number": formatting.number,
         "parameters": formatting.parameters_of,
+        "feeder_facts": feeder_facts,
         "parameters_text": formatting.parameters_text,
         "interval": formatting.interval_text,
         "subject": formatting.subject_of,
@@ -75,5 +77,9 @@ def _environment() -> Environment:
         "experiment_page": lambda row: experiment_page_name(row["asset"], row["experiment_id"]),
     }
     environment.tests["given"] = formatting.is_given
-    environment.globals |= {"version": __version__, "controller_facts": formatting.CONTROLLER_FACTS}
+    environment.globals |= {
+        "version": __version__,
+        "controller_facts": formatting.CONTROLLER_FACTS,
+        "parameter_names": formatting.PARAMETERS,
+    }
     return environment

@@ -60,6 +60,7 @@ Moment: TypeAlias = Annotated[Finite | datetime, Field(union_mode="left_to_right
 
 
 _KIND = "step or feeder. Default: as the columns imply."
+_COLUMN_KEYS = "inputs outputs setpoints weight rate speed catch refill setpoint".split()
 
 
 class StrictKeys(BaseModel):
@@ -125,7 +126,7 @@ class ReadingKeys(StrictKeys):
     @property
     def signal_columns(self) -> list[Column]:
         """The columns that a fit uses."""
-        given = [getattr(self, key, None) for key in ("inputs", "outputs", "setpoints", "weight", "speed")]
+        given = [getattr(self, key, None) for key in _COLUMN_KEYS]
         return [each for value in given if value for each in (value if isinstance(value, list) else [value])]
 
     @property
@@ -153,7 +154,9 @@ class StepDescription(_LogKeys):
     kind: Literal["step"] = Field("step", description=_KIND)
     inputs: Columns = Field(min_length=1, description="An input column.")
     outputs: Columns = Field(min_length=1, description="An output column.")
-    setpoints: Columns = Field([], description="A set-point column, for closed-loop logs.")
+    setpoints: Columns = Field(
+        [], description="A set-point column: of a closed loop, or a feeder's wanted rate."
+    )
     input_before: dict[str, Finite] = Field({}, description="An input before the first row: COL=VALUE.")
     model: Literal["auto", "fopdt", "sopdt", "sopdt-lead", "integrating"] = Field(
         "auto", description="Step: auto, fopdt, sopdt, sopdt-lead or integrating."
@@ -165,20 +168,34 @@ class StepDescription(_LogKeys):
 
 
 class FeederDescription(_LogKeys):
-    """A log of a screw feeder's weight."""
+    """A log of a screw feeder's weight, or of its mass flow."""
 
     kind: Literal["feeder"] = Field("feeder", description=_KIND)
     material: str | None = Field(None, description="The powder's name.")
-    weight: Column = Field(description="The weight column.")
+    weight: Column | None = Field(None, description="The weight column.")
     weight_unit: Literal["mg", "g", "kg", "lb"] | None = Field(
         None, description="mg, g, kg or lb. Default: the header's unit."
     )
     scale: Literal["hopper", "catch"] = Field("hopper", description="hopper (loses weight) or catch (gains).")
+    tare_kg: Finite | None = Field(None, description="The scale's reading with the hopper empty.")
+    weight_filter_s: NonNegative | None = Field(
+        None, description="The time constant of the scale's own filter; 0 if it has none."
+    )
+    rate: Column | None = Field(None, description="The feeder's own mass flow, where there is no weight.")
+    rate_unit: Literal["kg/h", "kg/min", "kg/s", "g/h", "g/min", "g/s", "lb/h", "lb/min"] | None = Field(
+        None, description="Of the rate and the set point, such as kg/h or g/min. Default: the header's unit."
+    )
+    setpoint: Column | None = Field(None, description="Feeder: the column of the wanted feed rate.")
+    refill: Column | None = Field(None, description="A column that is on during a refill.")
+    catch: Column | None = Field(None, description="A catch scale's column, beside the hopper's weight.")
     speed: Column | None = Field(None, description="The screw-speed column.")
     speed_unit: Literal["rpm", "rev/s", "%"] | None = Field(
         None, description="rpm, rev/s or %. Default: the header's unit, else rpm."
     )
     max_speed_rpm: Positive | None = Field(None, description="The speed at 100 % drive, for a speed in %.")
+    drive_offset_pct: Annotated[float, Field(ge=0, lt=100)] | None = Field(
+        None, description="The command in % below which the screw stands still."
+    )
     speed_rpm: Positive | None = Field(None, description="A constant speed, from rest at the first row.")
     hopper_mass_kg: Positive | None = Field(
         None,
@@ -196,9 +213,25 @@ class FeederDescription(_LogKeys):
             raise ValueError("give either `speed` (a column) or `speed_rpm` (a number), and not both")
         return self
 
+    @model_validator(mode="after")
+    def _one_measurement(self) -> Self:
+        if self.weight is None and self.rate is None:
+            raise ValueError("`weight` is missing. A log with a mass flow and no weight takes `rate`")
+        if self.weight is not None and self.rate is not None:
+            raise ValueError("give `weight` or `rate`, and not both. The weight is the better of the two")
+        is_hopper = self.weight is not None and self.scale == "hopper"
+        for key in ("tare_kg", "catch"):
+            if getattr(self, key) is not None and not is_hopper:
+                raise ValueError(f"`{key}` needs the hopper's own scale as `weight`")
+        if self.tare_kg is not None and self.hopper_mass_kg is not None:
+            raise ValueError("give `tare_kg` or `hopper_mass_kg`, as either follows from the other")
+        return self
+
 
 Description: TypeAlias = StepDescription | FeederDescription
 KINDS: dict[str, type[Description]] = {"step": StepDescription, "feeder": FeederDescription}
+# The key of a list of tables, each of which describes one fit of the same log.
+ENTRIES = "fit"
 ALL_KEYS = frozenset(key for keys in KINDS.values() for key in keys.model_fields)
 
 
@@ -207,7 +240,7 @@ def kind_of(keys: Mapping[str, Any]) -> str | None:
     if "kind" in keys:
         return str(keys["kind"])
     is_step = "inputs" in keys or "outputs" in keys
-    if is_step == ("weight" in keys):
+    if is_step == ("weight" in keys or "rate" in keys):
         return None
     return "step" if is_step else "feeder"
 
@@ -218,6 +251,9 @@ def parse_description(keys: Mapping[str, Any], origin: str) -> Description:
     if kind not in KINDS:
         found = "is missing" if kind is None else f"is {kind!r}"
         raise DescriptionError(f'{origin}: `kind` {found}. Set it to "step" or "feeder".')
+    if kind == "feeder" and isinstance(named := keys.get("setpoints"), list) and len(named) == 1:
+        # One flag, --setpoint, serves both kinds.
+        keys = {key: value for key, value in keys.items() if key != "setpoints"} | {"setpoint": named[0]}
     try:
         return KINDS[kind].model_validate(keys)
     except ValidationError as error:
@@ -243,7 +279,10 @@ def explained(error: ValidationError, origin: str) -> DescriptionError:
 
 def _unknown_key(key: str) -> str:
     if key in ALL_KEYS:
-        return f"`{key}` does not apply to this kind of log"
-    known = [*ALL_KEYS, *(f"screw.{name}" for name in ScrewKeys.model_fields)]
+        other = {"setpoint": "setpoints", "setpoints": "setpoint"}.get(key)
+        return f"`{key}` does not apply to this kind of log" + (
+            f" (did you mean `{other}`?)" if other else ""
+        )
+    known = [*ALL_KEYS, ENTRIES, *(f"screw.{name}" for name in ScrewKeys.model_fields)]
     nearest = get_close_matches(key, known, n=1)
     return f"unknown key `{key}`" + (f" (did you mean `{nearest[0]}`?)" if nearest else "")

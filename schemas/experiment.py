@@ -7,10 +7,16 @@ from datetime import datetime
 from plantfit.schemas.description import Description
 from plantfit.schemas.log import BadRows, Log, Signal
 
+# The unit of a speed that was worked out from a drive command in %.
+COMMANDED_RPM = "rpm, as commanded"
+
 
 @dataclass(frozen=True)
 class Experiment:
-    """`roles` maps input, output, setpoint, weight (in kg) and speed (in rpm) to their signals."""
+    """`roles` maps a step test's input, output and setpoint to their signals.
+
+    A feeder's are weight and catch in kg, rate and setpoint in kg/h, speed in rpm, and refill.
+    """
 
     log: Log
     description: Description
@@ -29,7 +35,7 @@ class Provenance:
     """Where a fit came from. The fields are columns of the store; a fit of bare arrays leaves them empty.
 
     `fingerprint` is the same for the same content, settings and method. `experiment_id` tells one version
-    of a log's fit from the next.
+    of a log's fit from the next. `entry` numbers the fits of a description with several `[[fit]]` entries.
     """
 
     experiment_id: str | None = None
@@ -43,3 +49,4 @@ class Provenance:
     plantfit_version: str | None = None
     settings: str | None = None
     n_bad_rows: int = 0
+    entry: int | None = None

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TEXT = pa.string()
 NUMBER = pa.float64()
@@ -51,6 +51,7 @@ def _fit_table(subject: Mapping[str, pa.DataType], details: Mapping[str, pa.Data
             "fitted_at": MOMENT,
             "plantfit_version": TEXT,
             "format_version": COUNT,
+            "entry": COUNT,
         }
     )
 
@@ -87,6 +88,17 @@ FEEDER = _fit_table(
         "screw_starts": COUNT,
         **dict.fromkeys(("screw_pitch_mm", "screw_outer_radius_mm", "screw_core_radius_mm"), NUMBER),
         **dict.fromkeys(("screw_clearance_mm", "screw_centre_distance_mm"), NUMBER),
+        "gravimetric": pa.bool_(),
+        "n_refills": COUNT,
+        "rsd_flow_pct": NUMBERS,
+        **dict.fromkeys(("densification_pct", "densification_s", "fall_pct_per_h", "wander_pct"), NUMBER),
+        **dict.fromkeys(("refill_level_kg", "refill_excess_g", "rate_min_kg_h", "rate_max_kg_h"), NUMBER),
+        **dict.fromkeys(("setpoint_kg_h", "setpoint_error_pct", "setpoint_worst_pct"), NUMBER),
+        **dict.fromkeys(("weight_filter_s", "max_speed_rpm"), NUMBER),
+        # Filled in current rows only, where the fit saw no dynamics and an earlier one did.
+        "earlier_fit_id": TEXT,
+        **_with_intervals("earlier_tau_s", "earlier_theta_s"),
+        "earlier_weight_filter_s": NUMBER,
     },
 )
 

@@ -3,6 +3,12 @@
 SECONDS_PER = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 KILOGRAMS_PER = {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "lb": 0.45359237}
 
+KILOGRAMS_PER_SECOND = {
+    f"{mass}/{time}": KILOGRAMS_PER[mass] / SECONDS_PER[time]
+    for mass in ("kg", "g", "lb")
+    for time in ("h", "min", "s")
+}
+
 RPM = 1 / 60
 GRAM = 1e-3
 MILLIMETRE = 1e-3

@@ -48,9 +48,19 @@ WARNINGS: dict[str, WarningKind] = {
     "narrow_hopper_range": WarningKind(
         "caution", "Run the hopper further down; until then use the model only within this range."
     ),
-    "no_start_up": WarningKind("caution", "Start logging before the screw turns, or step the speed."),
+    "rathole": WarningKind("caution", "Check the hopper's outlet and its agitator."),
+    "implausible_beta": WarningKind(
+        "caution", "If the weight includes the empty hopper's, give that reading as `tare_kg`."
+    ),
+    "law_misfit": WarningKind("caution", "Try the other `model`."),
+    "falling_feed_factor": WarningKind("caution", "Check the screw for build-up."),
+    "filtered_weight": WarningKind("caution", "Give the scale's setting as `weight_filter_s`."),
+    "screw_may_be_empty": WarningKind("caution", "Step the speed by 20 % or more once the powder flows."),
+    "scales_disagree": WarningKind(
+        "caution", "Check both scales' units and calibration, and look for spills."
+    ),
     "smoothing_bias": WarningKind("caution", 'Use `method = "matched"` for τ and θ.'),
-    "unsteady_feed_factor": WarningKind("caution", "Check the powder's flow, or try the other `model`."),
+    "unsteady_feed_factor": WarningKind("caution", "Check the powder's flow."),
     "implausible_efficiency": WarningKind("caution", "Check the units, the density and the screw geometry."),
     "no_effect": WarningKind("note", "Treat this pair as zero."),
     "dead_time_below_sample_time": WarningKind(
@@ -63,6 +73,14 @@ WARNINGS: dict[str, WarningKind] = {
     "gaps": WarningKind("note", "Check the logger if gaps recur."),
     "spikes": WarningKind("note", "Check the sensor if spikes recur."),
     "sensor_frozen": WarningKind("note", "Check the sensor and its link to the logger."),
+    "no_start_up": WarningKind(
+        "note", "To measure them, log a start from rest, or step the speed or the set point by 20 % or more."
+    ),
+    "filter_not_given": WarningKind("note", "Give `weight_filter_s`, or 0 if the scale has none."),
+    "offset_not_given": WarningKind("note", "Give `drive_offset_pct`, or 0 if there is none."),
+    "screw_filling": WarningKind("note", "Allow for this after the screw has been cleaned."),
+    "densification": WarningKind("note", "Smaller or gentler refills lessen it."),
+    "coarse_weight": WarningKind("note", "For short windows, log more digits, with no deadband."),
     "refill": WarningKind("note", "Nothing to do: weight loss cannot be measured during a refill."),
     "tare_jump": WarningKind("note", "Check that the scale reads zero with the hopper empty."),
     "knock": WarningKind("note", "Shield the scale if knocks recur."),
@@ -74,10 +92,14 @@ WARNINGS: dict[str, WarningKind] = {
 
 @dataclass(frozen=True)
 class FitWarning:
-    """One finding: a code from `WARNINGS`, and what was seen in this log."""
+    """One finding: a code from `WARNINGS`, and what was seen in this log.
+
+    `advice` replaces the code's usual one, where that would not fit the log.
+    """
 
     code: str
     finding: str
+    advice: str | None = None
 
     def __post_init__(self) -> None:
         if self.code not in WARNINGS:
@@ -90,7 +112,7 @@ class FitWarning:
     @property
     def message(self) -> str:
         """What was seen, and what to do next."""
-        return f"{self.finding} {WARNINGS[self.code].advice}"
+        return f"{self.finding} {self.advice or WARNINGS[self.code].advice}"
 
 
 def verdict_of(warnings: Iterable[FitWarning]) -> Verdict:

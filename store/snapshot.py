@@ -15,6 +15,7 @@ import pyarrow.dataset as ds
 from plantfit.schemas.errors import StoreError
 from plantfit.schemas.tables import COUNT, FIT_TABLES, FORMAT_VERSION, TABLES
 from plantfit.store import current
+from plantfit.store.earlier_dynamics import with_earlier_dynamics
 
 CURRENT_TABLES = (*FIT_TABLES, "controllers")
 _PUBLISHED_AT = {"controllers": "tuned_at", "decisions": "decided_at", "drift": "found_at"}
@@ -69,19 +70,27 @@ class Snapshot:
 
     @cached_property
     def _fits(self) -> dict[str, list[dict[str, Any]]]:
-        return {table: _records(self.histories[table], current.FIT_COLUMNS) for table in FIT_TABLES}
+        columns = {"process": current.FIT_COLUMNS, "feeder": current.FIT_COLUMNS + current.FEEDER_COLUMNS}
+        return {table: _records(self.histories[table], columns[table]) for table in FIT_TABLES}
 
     @cached_property
     def _current(self) -> dict[str, pa.Table]:
         places = {table: current.current_fits(fits, self._decisions) for table, fits in self._fits.items()}
-        ids = {self._fits[table][place]["fit_id"] for table, own in places.items() for place in own}
+        earlier = current.earlier_dynamics(self._fits["feeder"], self._decisions, places["feeder"])
+        in_use = {"process": places["process"], "feeder": [*places["feeder"], *earlier.values()]}
+        ids = {self._fits[table][place]["fit_id"] for table, own in in_use.items() for place in own}
         controllers = _records(self.histories["controllers"], current.CONTROLLER_COLUMNS)
         places["controllers"] = current.current_controllers(controllers, ids)
-        return {table: self.histories[table].take(pa.array(own, COUNT)) for table, own in places.items()}
+        rows = {table: self.histories[table].take(pa.array(own, COUNT)) for table, own in places.items()}
+        return rows | {"feeder": with_earlier_dynamics(self.histories["feeder"], places["feeder"], earlier)}
 
 
 def require_known_format(path: Path) -> None:
-    _refuse_newer(path, _stated_format(path))
+    _refuse_newer(path, stated_format(path) or FORMAT_VERSION)
+
+
+def history_files(path: Path, table: str) -> list[Path]:
+    return sorted((path / table).glob("[!._]*.parquet"))
 
 
 def _records(rows: pa.Table, columns: Sequence[str]) -> list[dict[str, Any]]:
@@ -96,7 +105,7 @@ def _of_asset(rows: pa.Table, asset: str | None) -> pa.Table:
 
 
 def _read_table(path: Path, table: str) -> pa.Table:
-    files = sorted(str(file) for file in (path / table).glob("[!._]*.parquet"))
+    files = [str(file) for file in history_files(path, table)]
     try:
         # A newer format may have changed a column's type, so the version is read alone first.
         versions = ds.dataset(files, schema=pa.schema({"format_version": COUNT})).to_table()
@@ -106,11 +115,11 @@ def _read_table(path: Path, table: str) -> pa.Table:
         raise StoreError(f"{path / table}: a file is damaged. Restore it from a backup. {error}") from error
 
 
-def _stated_format(path: Path) -> int:
+def stated_format(path: Path) -> int | None:
     try:
         return int(json.loads((path / "format.json").read_bytes())["format_version"])
     except FileNotFoundError:
-        return FORMAT_VERSION
+        return None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StoreError(f"{path / 'format.json'}: this cannot be read. Restore it from a backup.") from error
 

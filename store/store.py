@@ -2,7 +2,6 @@
 
 import contextlib
 import getpass
-import json
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, time
@@ -17,7 +16,8 @@ from filelock import FileLock
 
 from plantfit.schemas import tables
 from plantfit.schemas.errors import StoreError
-from plantfit.store.files import remove_drafts, write_atomically, write_parquet
+from plantfit.store.files import remove_drafts, write_parquet
+from plantfit.store.migration import create_or_upgrade
 from plantfit.store.snapshot import CURRENT_TABLES, Snapshot, require_known_format
 
 When = datetime | date | str | None
@@ -91,7 +91,7 @@ class Store:
         with self.writing():
             before = self.snapshot()
             remove_drafts(self.path)
-            self._create()
+            create_or_upgrade(self.path)
             is_new = [self._append(table, own, before) for table, own in rows.items()]
             after = self.snapshot() if any(is_new) else before
             for table in CURRENT_TABLES:
@@ -99,16 +99,6 @@ class Store:
                 if not _holds(path, after.current(table)):
                     write_parquet(path, after.current(table))
         return after
-
-    def _create(self) -> None:
-        if not (self.path / "format.json").exists():
-            write_atomically(
-                self.path / "format.json", json.dumps({"format_version": tables.FORMAT_VERSION}).encode()
-            )
-        for table in tables.TABLES:
-            # A file of no rows lets pandas and DuckDB open a table that is still empty.
-            if not (path := self.path / table / "0-columns.parquet").exists():
-                write_parquet(path, tables.to_arrow(table, []))
 
     def _append(self, table: str, rows: Iterable[Mapping[str, Any]], before: Snapshot) -> bool:
         key = before.history(table).column_names[0]
@@ -161,13 +151,9 @@ class Store:
 
 
 def _holds(path: Path, rows: pa.Table) -> bool:
-    """Rows never change, so their ids tell."""
-    key = rows.column_names[0]
     try:
         with pq.ParquetFile(path) as file:
-            return bool(
-                file.schema_arrow.names == rows.column_names and file.read([key])[key].equals(rows[key])
-            )
+            return bool(file.schema_arrow.names == rows.column_names and file.read().equals(rows))
     except (OSError, pa.ArrowException):
         return False
 

@@ -28,6 +28,8 @@ def with_description_flags(*kinds: type[BaseModel]) -> Callable[[Callable[..., N
     for kind in kinds:
         for key, field in kind.model_fields.items():
             fields.setdefault(key, []).append(field)
+    # A feeder's `setpoint` arrives by the flag of `setpoints`.
+    fields.pop("setpoint", None)
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)

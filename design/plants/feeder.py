@@ -1,7 +1,7 @@
 """A feeder and a material as a plant: screw speed in rpm drives feed rate in kg/h."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import ClassVar, Self
@@ -15,15 +15,18 @@ from plantfit.design.plants.linear import LinearPlant
 from plantfit.design.plants.plant import Origin, Row, drawn_changes, given, index_of
 from plantfit.identify.compiled import compiled
 from plantfit.identify.models.feeder import FeederModel
-from plantfit.identify.models.speed_curve import SpeedCurve
+from plantfit.identify.models.speed_curve import SpeedCurve, with_dynamics
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.errors import DesignError, ExtrapolationError
+from plantfit.schemas.feeder_rows import DYNAMICS_TEST, known_dynamics, saw_dynamics
 from plantfit.schemas.scenario import Change, Limit, Scenario
 from plantfit.schemas.units import KG_PER_HOUR
 
 SPEED, RATE = "speed_rpm", "feed_rate_kg_h"
 _PUBLISHED_STEP = (5.0, 15.0)
+# Dynamics are trusted up to this factor beyond the speeds at which they were seen.
+_NEAR_SPEED = 1.25
 
 _table = lru_cache(maxsize=8)(feeder_flow.flow_table)
 
@@ -44,10 +47,17 @@ class FeederPlant:
     def from_rows(cls, rows: pd.DataFrame) -> Self:
         """From one asset's and one material's rows of the feeder table."""
         records = rows.sort_values("speed_rpm").to_dict("records")
-        origin = Origin.of(records)
+        origin = _with_sources(Origin.of(records), records)
+        speeds = SpeedCurve.from_rows(rows).speeds_rpm
+        seen = tuple(map(_behind_filter, with_dynamics(records)))
         # The mass that all runs have seen, or else the nearest to it.
         mass = min(given(row, "hopper_mass_max_kg", math.inf) for row in records)
-        return cls(SpeedCurve.from_rows(rows), mass if 0 < mass < math.inf else 1.0, origin, tuple(records))
+        curve = SpeedCurve(speeds, tuple(map(FeederModel.from_row, seen)))
+        return cls(curve, mass if 0 < mass < math.inf else 1.0, origin, seen)
+
+    def __post_init__(self) -> None:
+        if any(math.isnan(model.tau_s + model.theta_s) for model in self.curve.models):
+            raise DesignError(f"No fit on record has seen τ and θ, so nothing can be tuned. {DYNAMICS_TEST}")
 
     def mass_in(self, scenario: Scenario) -> float:
         return scenario.hopper_mass_kg or self.hopper_mass_kg
@@ -142,6 +152,38 @@ class FeederPlant:
             update["setpoint"] = changes
         update["duration_s"] = scenario.duration_s or max(change.at_s for change in changes) + slot
         return scenario.model_copy(update=update)
+
+
+def _with_sources(origin: Origin, rows: Sequence[Row]) -> Origin:
+    """Name the earlier fits whose dynamics are used, and doubt those taken from far off."""
+    earlier = {given(row, "earlier_fit_id") for row in rows if not saw_dynamics(row)} - {None}
+    speeds = [row["speed_rpm"] for row in rows if known_dynamics(row)]
+    cautions = [
+        f"No fit has seen τ and θ near {row['speed_rpm']:g} rpm; those of other speeds stand in. {DYNAMICS_TEST}"
+        for row in rows
+        if speeds and not min(speeds) / _NEAR_SPEED <= row["speed_rpm"] <= max(speeds) * _NEAR_SPEED
+    ]
+    cautions += [
+        f"τ or θ at {row['speed_rpm']:g} rpm is from an earlier fit, and has a wide interval. {DYNAMICS_TEST}"
+        for row in rows
+        if not saw_dynamics(row) and _is_vague(known_dynamics(row), given(row, "sample_time_s", 0.0))
+    ]
+    return replace(
+        origin, fit_ids=tuple(sorted({*origin.fit_ids, *earlier})), cautions=(*origin.cautions, *cautions)
+    )
+
+
+def _is_vague(dynamics: Row, sample_time_s: float) -> bool:
+    if not dynamics:
+        return False
+    widths = [dynamics[f"{name}_high"] - dynamics[f"{name}_low"] for name in ("tau_s", "theta_s")]
+    return bool(max(widths) > max(dynamics["tau_s"] + dynamics["theta_s"], 4 * sample_time_s) * 0.75)
+
+
+def _behind_filter(row: Row) -> Row:
+    """A controller sees the flow through the scale's filter. The half rule makes one lag of the two."""
+    smaller, larger = sorted([row["tau_s"], given(row, "weight_filter_s", 0.0)])
+    return {**row, "tau_s": larger + smaller / 2, "theta_s": row["theta_s"] + smaller / 2}
 
 
 class RunningFeeder:

@@ -1,36 +1,53 @@
 """What a feeder fit is given: logs and options."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from plantfit.identify.estimation.constraints import Constraints
+from plantfit.identify.estimation.robust import median
 from plantfit.identify.models.screw import Screw
 from plantfit.schemas.arrays import Flags, Floats
 from plantfit.schemas.description import ScrewKeys
 
+_STANDSTILL = 0.01
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class WeightLog:
-    """Seconds, kg and rev/s. The weight is NaN where it is missing; the speed is held between rows."""
+    """Seconds, kg, kg/s and rev/s. A weight is NaN where it is missing; the rest is held between rows.
+
+    `scale` is hopper, catch or rate. `filter_s` is None if the scale's filter is not known.
+    """
 
     time: Floats
     weight: Floats
     speed: Floats
     scale: str = "hopper"
     hopper_mass_kg: float | None = None
+    is_tared: bool = False
+    filter_s: float | None = None
+    may_have_offset: bool = False
+    refilling: Flags | None = None
+    setpoint: Floats | None = None
+    catch: Floats | None = None
 
-    @property
+    @cached_property
     def fed(self) -> Floats:
         """The weight with the sign that makes feeding increase it."""
-        return self.weight if self.scale == "catch" else -self.weight
+        return -self.weight if self.scale == "hopper" else self.weight
 
-    @property
+    @cached_property
+    def sample_time(self) -> float:
+        return median(np.diff(self.time[np.isfinite(self.weight)]))
+
+    @cached_property
     def turning(self) -> Flags:
-        return np.asarray(self.speed > 0.01 * self.speed.max())
+        return np.asarray(self.speed > _STANDSTILL * self.speed.max())
 
-    @property
+    @cached_property
     def revolutions(self) -> Floats:
         return np.append(0.0, np.cumsum(self.speed[:-1] * np.diff(self.time)))
 
@@ -40,9 +57,13 @@ class WeightLog:
         fed = fed[np.isfinite(fed)]
         if mass is not None and len(fed):
             mass -= float(fed[-1] - fed[0])
-        return replace(
-            self, time=self.time[rows], weight=self.weight[rows], speed=self.speed[rows], hopper_mass_kg=mass
-        )
+        series = {
+            name: value[rows] for name, value in vars(self).items() if name in _SERIES and value is not None
+        }
+        return replace(self, hopper_mass_kg=mass, **series)
+
+
+_SERIES = ("time", "weight", "speed", "refilling", "setpoint", "catch")
 
 
 @dataclass(frozen=True)
@@ -57,6 +78,7 @@ class FeederOptions:
     method: str = "matched"
     at_rest: bool | None = None
     constraints: Constraints = field(default_factory=Constraints)
+    max_speed_rpm: float | None = None
 
     @property
     def full_feed_factor(self) -> float | None:

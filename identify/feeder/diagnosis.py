@@ -1,142 +1,214 @@
 """Warnings about what a feeder fit can and cannot be trusted for. docs/warnings.md states each limit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from plantfit.identify.events import events_text
-from plantfit.identify.feeder.intervals import FeederEstimate
-from plantfit.identify.feeder.problem import FeederProblem
-from plantfit.identify.feeder.refinement import FeederSolution
+from plantfit.identify.feeder.delivery import Delivery
+from plantfit.identify.feeder.dynamics import Dynamics
+from plantfit.identify.feeder.estimate import TIMES, FeederEstimate, may_have_been_empty, may_hold_tare
+from plantfit.identify.feeder.part import Part
+from plantfit.identify.feeder.preparation import NO_FEEDING
 from plantfit.identify.feeder.run import Run
-from plantfit.identify.fit_result import precision_warnings
 from plantfit.schemas.units import GRAM, duration_text
 from plantfit.schemas.warnings import FitWarning
 
-_EVENT_NOUNS = {
-    "refill": "refill",
-    "tare_jump": "tare jump",
-    "knock": "knock",
-    "gaps": "gap",
-    "stop": "stop",
-    "bridging": "bridged stretch",
-    "hopper_empty": "empty-hopper stretch",
+# Each kind of event: its noun, and what it means.
+_EVENTS = {
+    "refill": ("refill", ""),
+    "tare_jump": ("tare jump", ""),
+    "knock": ("knock", ""),
+    "gaps": ("gap", ""),
+    "stop": ("stop", ""),
+    "bridging": ("bridged stretch", " Little or no powder left while the screw should have fed it."),
+    "rathole": ("stretch", " The feed factor fell far below its usual value, as when the powder ratholes."),
+    "hopper_empty": ("empty-hopper stretch", ""),
+    "screw_filling": ("start", " The powder came far later than after other moves: the screw was filling."),
 }
+# Half an interval, as a share of the feed factor: for `imprecise`, and for `not_identifiable`.
+_IMPRECISE, _HOPELESS = 0.17, 1.5
+_IMPRECISE_TIME = 0.5
+# A controller does not feel an error in τ or θ that is below this, however short they are.
+_NEGLIGIBLE_S = 1.5
+_IMPRECISE_BETA = 0.05
+# A hopper whose mass changed by this factor has been run down far enough.
+_RUN_DOWN = 2.5
+_UNSTEADY = 0.05
+_MISFIT, _MISFIT_LOG_ODDS = 0.02, 5.0
+_SCALES_AGREE = 0.03
+_USUAL_OFFSET_PCT = 5.0
 
 
 def event_warnings(runs: Sequence[Run]) -> Iterator[FitWarning]:
-    for code, noun in _EVENT_NOUNS.items():
+    for code, (noun, meaning) in _EVENTS.items():
         if events := [event for run in runs for event in run.events if event.kind == code]:
-            cause = (
-                " Little or no powder left while the screw should have fed it." if code == "bridging" else ""
-            )
-            yield FitWarning(code, f"Left out: {events_text(noun, events)}.{cause}")
+            yield FitWarning(code, f"Left out: {events_text(noun, events)}.{meaning}")
 
 
-def hopper_range(problem: FeederProblem) -> tuple[float, float]:
-    mass = np.concatenate([run.hopper_mass[run.rows] for run in problem.runs])
-    return max(float(mass.min()), 0.0), float(mass.max())
-
-
-def diagnose(solution: FeederSolution, estimate: FeederEstimate) -> Iterator[FitWarning]:
-    problem, model, parameters = solution.problem, estimate.model, estimate.parameters
-    feed_factor = parameters["feed_factor_g_per_rev"]
-    if not feed_factor.low > 0:
-        yield FitWarning("no_response", "The weight does not follow the screw; is `scale` right?")
+def diagnose(
+    part: Part, estimate: FeederEstimate, conditions: Mapping[str, Any], deliveries: Sequence[Delivery]
+) -> Iterator[FitWarning]:
+    if not estimate.parameters["feed_factor_g_per_rev"].low > 0:
+        yield NO_FEEDING
         return
-    response_time = max(model.tau_s + model.theta_s, 4 * problem.sample_time)
-    shares = {
-        "feed_factor_g_per_rev": 3 * feed_factor.reach / feed_factor.value,
-        "tau_s": parameters["tau_s"].reach / max(model.tau_s, 0.2 * response_time, 2 * problem.sample_time),
-        "theta_s": parameters["theta_s"].reach / response_time,
-    }
-    if _misses_start_up(solution):
-        yield FitWarning("no_start_up", "The powder already flows at the first row, so τ and θ are not seen.")
-        del shares["tau_s"], shares["theta_s"]
-    elif estimate.delay.reach < response_time:
-        # The feed factor and the total delay still hold, however that delay splits into τ and θ.
-        shares |= {name: min(shares[name], 1.0) for name in ("tau_s", "theta_s")}
-    yield from precision_warnings(shares, parameters)
-    yield from _hopper_dependence(problem, estimate)
-    yield from _dynamics(solution)
-    yield from _unsteadiness(solution)
-    if (full := problem.options.full_feed_factor) and not 0.02 < feed_factor.value * GRAM / full < 1.5:
-        efficiency = feed_factor.value * GRAM / full
+    yield from _feed_factor(part, estimate, conditions)
+    yield from _hopper_dependence(part, estimate)
+    yield from _bounds(part)
+    yield from _dynamics(part, part.dynamics, estimate) if part.dynamics else _no_dynamics(part, estimate)
+    yield from _instruments(part, conditions, deliveries)
+
+
+def _feed_factor(part: Part, estimate: FeederEstimate, conditions: Mapping[str, Any]) -> Iterator[FitWarning]:
+    feed_factor, law = estimate.parameters["feed_factor_g_per_rev"], part.solution.law
+    if (share := feed_factor.reach / feed_factor.value) > _IMPRECISE:
+        finding = f"The log leaves a wide interval: feed_factor_g_per_rev is {feed_factor}."
+        yield FitWarning(
+            "not_identifiable" if share > _HOPELESS else "imprecise", finding, "Log a longer run."
+        )
+    full = part.solution.options.full_feed_factor
+    if full and not 0.02 < (efficiency := feed_factor.value * GRAM / full) < 1.5:
         yield FitWarning(
             "implausible_efficiency", f"The screw would convey {efficiency:.3g} times its volume."
         )
-
-
-def _misses_start_up(solution: FeederSolution) -> bool:
-    problem = solution.problem
-    is_steady = all(np.ptp(run.log.speed) < 0.05 * run.log.speed.max() for run in problem.runs)
-    _, tau, theta = solution.values
-    if all(each.is_fixed for each in problem.ranges[1:]):
-        return False
-    first_row_late = max(float(run.time[0] - run.log.time[0]) for run in problem.runs)
-    noise_time = solution.noise.scale_kg / max(float(problem.rate.mean()), 1e-300)
-    return is_steady and (
-        problem.running or tau + theta < first_row_late + 2 * problem.sample_time + 3 * noise_time
-    )
-
-
-def _hopper_dependence(problem: FeederProblem, estimate: FeederEstimate) -> Iterator[FitWarning]:
-    if not problem.knows_hopper_mass:
+    if law.wander > _UNSTEADY:
         yield FitWarning(
-            "hopper_mass_unknown", "The hopper's mass is not known, so the feed factor is constant."
+            "unsteady_feed_factor", f"The feed factor strays about {law.wander:.0%} from the model."
         )
-        return
-    if problem.ranges[0].is_fixed:
-        return
-    lowest, highest = hopper_range(problem)
-    name = problem.law.shape
-    shape = estimate.parameters[name]
-    if highest < 1.1 * lowest or shape.reach > (0.05 if name == "beta" else shape.value / 2):
-        finding = f"The hopper only went from {highest:.4g} to {lowest:.4g} kg, and {name} is {shape}."
-        yield FitWarning("narrow_hopper_range", finding)
+    if fall := conditions.get("fall_pct_per_h"):
+        finding = f"The feed factor falls from one refill cycle to the next, by {fall:.2g} % an hour."
+        yield FitWarning("falling_feed_factor", finding)
+    if packed := conditions.get("densification_pct"):
+        fading = duration_text(conditions["densification_s"])
+        finding = f"A refill raises the feed factor by about {packed:.2g} %, which fades in about {fading}."
+        yield FitWarning("densification", f"{finding} This was fitted beside the law.")
 
 
-def _dynamics(solution: FeederSolution) -> Iterator[FitWarning]:
-    problem = solution.problem
-    _, tau, theta = solution.values
-    names = (problem.law.shape, "tau_s", "theta_s")
-    reached = [
-        f"{name} = {value:.4g}"
-        for name, value, limits in zip(names, solution.values, problem.ranges, strict=True)
-        if limits.holds_back(value) and (name == names[0] or value > 0.1 * problem.sample_time)
-    ] + [
-        f"{name} = {solution.coefficients[row] / GRAM:.4g}"
-        for row, name in enumerate(problem.law.coefficients)
-        if len(set(limits := problem.coefficient_limits[row])) > 1 and solution.coefficients[row] in limits
-    ]
+def _hopper_dependence(part: Part, estimate: FeederEstimate) -> Iterator[FitWarning]:
+    law = part.solution.law
+    if not part.hopper_range:
+        yield _unknown_mass(part.runs)
+        return
+    size, log_odds = law.bend
+    if abs(size) > _MISFIT and log_odds > _MISFIT_LOG_ODDS:
+        model = part.solution.options.model
+        other = "exponential" if model == "power" else "power"
+        finding = f"The feed factor bends away from the {model} law, by up to about {abs(size):.0%}."
+        yield FitWarning("law_misfit", finding, f'Try `model = "{other}"`.')
+    if law.problem.shape_range.is_fixed:
+        return
+    name = law.problem.family.shape
+    shape, (lowest, highest) = estimate.parameters[name], part.hopper_range
+    if may_hold_tare(part, estimate.parameters):
+        finding = (
+            f"β is {shape.value:.2g}, and few powders exceed 0.12. A tare in the weight would explain it."
+        )
+        yield FitWarning("implausible_beta", finding)
+    elif highest < 1.1 * lowest or shape.reach > (_IMPRECISE_BETA if name == "beta" else shape.value / 2):
+        # Steady speeds share one shape, so the whole log's range counts.
+        masses = law.portions.circumstances.mass[law.portions.used]
+        if masses.max() < _RUN_DOWN * masses.min():
+            finding = f"The hopper only went from {highest:.4g} to {lowest:.4g} kg, and {name} is {shape}."
+            yield FitWarning("narrow_hopper_range", finding)
+        else:
+            finding = f"Other changes of the feed factor blur its dependence on the mass: {name} is {shape}."
+            yield FitWarning(
+                "imprecise", finding, "Log more refill cycles at one speed, or fit logs jointly."
+            )
+
+
+def _unknown_mass(runs: Sequence[Run]) -> FitWarning:
+    log = next(run.log for run in runs if run.upsets.hopper_mass is None)
+    finding, advice = "The hopper's mass is not known", "Give `hopper_mass_kg` to fit β."
+    if log.scale == "hopper":
+        finding, advice = (
+            "The hopper's weight runs below 0",
+            "Give its reading when empty as `tare_kg`, to fit β.",
+        )
+    elif log.hopper_mass_kg is not None:
+        finding = "The hopper was refilled, or held more than `hopper_mass_kg`"
+        advice = "To fit β, give the hopper's own scale as `weight`, or `end` before the first refill."
+    return FitWarning("hopper_mass_unknown", f"{finding}, so the feed factor is taken as constant.", advice)
+
+
+def _bounds(part: Part) -> Iterator[FitWarning]:
+    law = part.solution.law
+    shown = np.append(law.values[:-1] / GRAM, law.values[-1])
+    reached = {law.problem.names[place]: shown[place] for place in law.problem.on_bounds(law.values)}
+    if part.dynamics:
+        times = zip(TIMES, part.dynamics.times, part.dynamics.problem.ranges, strict=True)
+        reached |= {
+            name: time
+            for name, time, limits in times
+            if limits.holds_back(time) and time > part.sample_time / 10
+        }
     if reached:
-        yield FitWarning("parameter_at_bound", f"The fit ended on a bound: {', '.join(reached)}.")
-    seen = max(float(run.time[-1] - run.log.time[run.log.turning.argmax()]) for run in problem.runs) - theta
-    if seen < 4 * tau:
+        listed = ", ".join(f"{name} = {value:.4g}" for name, value in reached.items())
+        yield FitWarning("parameter_at_bound", f"The fit ended on a bound: {listed}.")
+
+
+def _no_dynamics(part: Part, estimate: FeederEstimate) -> Iterator[FitWarning]:
+    if all(np.isfinite(estimate.parameters[name].value) for name in TIMES):
+        return
+    why = "The log holds no start and no deliberate move of the speed"
+    if part.moves:
+        why = "The speed's moves are too small or too brief, or lie in a stretch that was left out"
+    elif part.level is not None:
+        why = "The log holds no move to this speed"
+    yield FitWarning("no_start_up", f"{why}, so τ and θ are not seen.")
+
+
+def _dynamics(part: Part, found: Dynamics, estimate: FeederEstimate) -> Iterator[FitWarning]:
+    (tau, theta), sample, options = found.times, part.sample_time, part.solution.options
+    least = max(_NEGLIGIBLE_S, sample)
+    allowed = {"tau_s": (found.tau, max(tau, 0.2 * (tau + theta))), "theta_s": (found.theta, tau + theta)}
+    wide = [name for name, (own, size) in allowed.items() if own.reach > max(_IMPRECISE_TIME * size, least)]
+    if wide:
+        listed = "; ".join(f"{name} is {estimate.parameters[name]}" for name in wide)
+        yield FitWarning("imprecise", f"The log leaves a wide interval: {listed}.")
+    if (seen := found.problem.observed_s - theta) < 4 * tau:
         lags, needed = max(seen, 0) / max(tau, 1e-9), duration_text(theta + 10 * tau)
-        finding = f"The run ended after {lags:.2g} time constants: run for {needed}."
-        yield FitWarning("test_too_short", finding)
-    if theta < problem.sample_time and not problem.ranges[2].is_fixed and not _misses_start_up(solution):
-        sample = duration_text(problem.sample_time)
-        yield FitWarning("dead_time_below_sample_time", f"The dead time is shorter than a sample, {sample}.")
-    span = problem.options.window * problem.sample_time
-    if problem.options.method == "classic" and span > 0.3 * tau:
         yield FitWarning(
-            "smoothing_bias",
-            f"Smoothing over {duration_text(span)} biases τ and θ by more than their intervals show.",
+            "test_too_short", f"No speed was held for over {lags:.2g} time constants: hold one for {needed}."
         )
+    if theta < sample and not found.problem.ranges[1].is_fixed:
+        yield FitWarning(
+            "dead_time_below_sample_time", f"The dead time is shorter than a sample, {duration_text(sample)}."
+        )
+    if may_have_been_empty(part):
+        finding = f"Powder came {duration_text(theta)} after the only start. An empty screw takes that long to fill."
+        yield FitWarning("screw_may_be_empty", finding)
+    if options.method == "classic" and (span := options.window * sample) > 0.3 * tau:
+        yield FitWarning("smoothing_bias", f"Smoothing over {duration_text(span)} biases τ and θ.")
+    source = "flow tag" if part.runs[0].log.scale == "rate" else "weight"
+    if part.hidden_filter_s > least:
+        finding = f"The {source} looks filtered over about {duration_text(part.hidden_filter_s)}"
+        yield FitWarning("filtered_weight", f"{finding}, and τ and θ include the scale's filter.")
+    elif any(run.log.filter_s is None for run in part.runs):
+        yield FitWarning("filter_not_given", "τ includes the scale's own filter, if it has one.")
 
 
-def _unsteadiness(solution: FeederSolution) -> Iterator[FitWarning]:
-    """Compare measured and modelled mass over ten parts of the run that each feed about the same."""
-    problem = solution.problem
-    measured, modelled = (
-        np.cumsum(problem.steps(problem.fed)),
-        np.cumsum(np.abs(problem.steps(solution.fed_by_model))),
-    )
-    ends = np.unique(np.searchsorted(modelled, np.linspace(0, modelled[-1], 11)).clip(0, len(modelled) - 1))
-    scatter = float(np.std(np.diff(measured[ends]) / np.maximum(np.diff(modelled[ends]), 1e-300)))
-    if scatter > 0.1 or (scatter > 0.03 and solution.slow_excess > 3):
+def _instruments(
+    part: Part, conditions: Mapping[str, Any], deliveries: Sequence[Delivery]
+) -> Iterator[FitWarning]:
+    readings = max((run.upsets.readings for run in part.runs), key=lambda each: each.stair_kg)
+    if readings.stair_kg:
+        stairs = f"{readings.stair_kg / GRAM:.2g} g, about every {duration_text(readings.hold_s)}"
         yield FitWarning(
-            "unsteady_feed_factor", f"The feed factor strays about {scatter:.0%} from the model."
+            "coarse_weight", f"The weight moves in stairs of {stairs}. Only their edges were fitted."
         )
+    top = part.solution.options.max_speed_rpm
+    if top and any(run.log.may_have_offset for run in part.runs):
+        command = max(100 * conditions["speed_rpm"] / top, 1.5 * _USUAL_OFFSET_PCT)
+        error = command * (100 - _USUAL_OFFSET_PCT) / (100 * (command - _USUAL_OFFSET_PCT)) - 1
+        finding = f"If the screw stands still below {_USUAL_OFFSET_PCT:g} % drive, the feed factor is {error:.0%} higher."
+        yield FitWarning("offset_not_given", f"The speed was taken as proportional to the command. {finding}")
+    for run, delivery in zip(part.runs, deliveries, strict=True):
+        if delivery.run.log is not run.log:
+            hopper = Delivery(run, delivery.by_model)
+            both = hopper.is_weighed & delivery.is_weighed
+            lost, caught = (float(np.diff(each.without_stairs) @ both[1:]) for each in (hopper, delivery))
+            if lost > 0 and abs(caught / lost - 1) > _SCALES_AGREE:
+                finding = f"The catch scale gained {caught:.4g} kg while the hopper lost {lost:.4g} kg."
+                yield FitWarning("scales_disagree", finding)

@@ -1,15 +1,17 @@
 """The result of a feeder fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from plantfit.identify.estimation.uncertainty import Interval
+from plantfit.identify.feeder.curve import FeedFactorCurve, MeasuredFeedFactors
 from plantfit.identify.feeder.data import FeederOptions
-from plantfit.identify.feeder.intervals import FeederEstimate
+from plantfit.identify.feeder.estimate import FeederEstimate
+from plantfit.identify.feeder.refills import RefillRecord
 from plantfit.identify.feeder.repeatability import Repeatability
 from plantfit.identify.feeder.trace import FeederTrace, score_of
 from plantfit.identify.fit_result import FitResult, Score
@@ -28,10 +30,12 @@ class SpeedFit:
 
     estimate: FeederEstimate | None
     warnings: tuple[FitWarning, ...]
-    conditions: Mapping[str, float | None]
+    conditions: Mapping[str, Any]
     traces: tuple[FeederTrace, ...] = field(repr=False)
     repeatability: tuple[Repeatability, ...] = ()
     held_out: tuple[FeederTrace, ...] = field(default=(), repr=False)
+    refills: tuple[RefillRecord, ...] = field(default=(), repr=False)
+    feed_factors: MeasuredFeedFactors | None = field(default=None, repr=False)
 
     @property
     def score(self) -> Score:
@@ -68,6 +72,26 @@ class FeederFit(FitResult):
     def parameters(self) -> Mapping[str, Interval]:
         return self._only_estimate().parameters
 
+    @property
+    def refills(self) -> pd.DataFrame:
+        """A row for each refill; see `RefillRecord`."""
+        records = [asdict(each) for speed in self.speeds for each in speed.refills]
+        frame = pd.DataFrame(records, columns=[each.name for each in fields(RefillRecord)], dtype=float)
+        return frame.sort_values("start_s", ignore_index=True) if len(self.speeds) > 1 else frame
+
+    def feed_factor_curves(self) -> list[FeedFactorCurve]:
+        """For each row that knows the hopper's mass: the feed factor as measured, and the fitted law."""
+        return [
+            FeedFactorCurve(
+                f"{speed.conditions['speed_rpm']:.3g} rpm",
+                speed.feed_factors,
+                speed.estimate.model.feed_factor,
+                speed.conditions["refill_level_kg"],
+            )
+            for speed in self.speeds
+            if speed.estimate and speed.feed_factors and speed.conditions["hopper_mass_max_kg"] is not None
+        ]
+
     def simulate(self, time: ArrayLike, speed_rpm: ArrayLike, hopper_mass_kg: float) -> pd.DataFrame:
         """Hopper mass and feed rate from rest; see `FeederModel.simulate`."""
         return self.model.simulate(time, speed_rpm, hopper_mass_kg)
@@ -97,13 +121,17 @@ class FeederFit(FitResult):
                 "method": options.method,
                 "scale": speed.traces[0].log.scale,
                 "window": options.window,
+                "max_speed_rpm": options.max_speed_rpm,
                 "bulk_density_kg_m3": options.bulk_density_kg_m3,
                 **{f"screw_{name}": value for name, value in geometry.items()},
                 **speed.conditions,
                 "rsd_window_s": [each.window_s for each in speed.repeatability],
                 "rsd_pct": [each.rsd_pct for each in speed.repeatability],
                 "rsd_detrended_pct": [each.detrended_pct for each in speed.repeatability],
+                "rsd_flow_pct": [each.flow_pct for each in speed.repeatability],
                 **self._common_columns(speed.estimate, speed.warnings, speed.score, score_of(speed.held_out)),
+                # A rate that is meant to be constant has no variance to explain.
+                **({} if any(trace.run.schedule.moves for trace in speed.traces) else {"r2": None}),
             }
             for speed in self.speeds
         ]

@@ -8,8 +8,13 @@ import numpy as np
 
 from plantfit.identify.events import Event
 from plantfit.identify.feeder.data import WeightLog
+from plantfit.identify.feeder.moves import Schedule
 from plantfit.identify.feeder.upsets import Upsets
+from plantfit.identify.models.feeder import interval_means
 from plantfit.schemas.arrays import Flags, Floats, Indices
+
+# Keeps the logarithm of an empty hopper's mass finite.
+_LEAST_FILL = 1e-3
 
 
 class Windows(NamedTuple):
@@ -21,24 +26,58 @@ class Windows(NamedTuple):
     lengths: Floats
 
 
+class Circumstances(NamedTuple):
+    """What the feed factor may depend on. `hours` are from the log's middle, and `since_refill` is in s."""
+
+    mass: Floats
+    level: Indices
+    usual_speed: Floats
+    hours: Floats
+    since_refill: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """The rows in use form chains. Weights are comparable within a chain, and never between two.
 
     The flow after a stop shows the dynamics, so a stop is left out only from `run_down_s` on. With `focus`,
-    only the rows that it flags are used.
+    only the rows that it flags are used. `level` has each row's place among the steady speeds.
     """
 
     log: WeightLog
     upsets: Upsets
+    schedule: Schedule
+    level: Indices
     window: int
     stoppages: tuple[Event, ...] = ()
     run_down_s: float = 0.0
     focus: Flags | None = None
     drops_negatives: bool = True
+    only_fresh: bool = False
 
     def without(self, stoppages: list[Event], run_down_s: float = 0.0) -> Self:
         return replace(self, stoppages=tuple(stoppages), run_down_s=run_down_s)
+
+    def within(self, rows: Flags) -> Self:
+        return replace(self, focus=rows if self.focus is None else rows & self.focus)
+
+    @cached_property
+    def readings(self) -> "Run":
+        """The same run without the rows that only repeat a reading."""
+        return replace(self, only_fresh=True)
+
+    @cached_property
+    def circumstances(self) -> Circumstances:
+        """From every row of the log to the next."""
+        time = self.log.time
+        poured = np.array([-np.inf, *(refill.poured_s for refill in self.upsets.refills)])
+        return Circumstances(
+            np.maximum(interval_means(self.hopper_mass), _LEAST_FILL * self.hopper_mass.max()),
+            self.level,
+            self.schedule.usual_speed,
+            (time - (time[0] + time[-1]) / 2) / 3600,
+            time - poured[np.searchsorted(poured, time, "right") - 1],
+        )
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -57,7 +96,8 @@ class Run:
 
     @cached_property
     def rows(self) -> Indices:
-        return np.flatnonzero(self.upsets.trusted & self._flowing)
+        used = self.upsets.trusted & self._flowing
+        return np.flatnonzero(used & self.upsets.readings.fresh if self.only_fresh else used)
 
     @cached_property
     def starts(self) -> Flags:
@@ -71,7 +111,7 @@ class Run:
 
     @cached_property
     def fed(self) -> Floats:
-        return self.log.fed[self.rows]
+        return (self.upsets.readings.fed if self.only_fresh else self.log.fed)[self.rows]
 
     @cached_property
     def hopper_mass(self) -> Floats:

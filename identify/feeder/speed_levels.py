@@ -1,56 +1,62 @@
-"""Split a log that holds several steady speeds, where the feed factor differs between them."""
+"""The few steady speeds, or set points, at which a feeder spent its time."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from scipy.special import chdtri
 
-from plantfit.identify.feeder.problem import FeederProblem
-from plantfit.identify.feeder.refinement import FeederSolution, refine
-from plantfit.identify.feeder.search import fit_rate
+from plantfit.identify.feeder.moves import LEAST_MOVE, Schedule
+from plantfit.schemas.arrays import Indices
 
-_SAME_SPEED = 0.03
 _MOST_LEVELS = 8
-_LEAST_WINDOWS = 4
+# A speed must be held this long, and for this many readings, to have a feed factor of its own.
+_LEAST_HOLD_S = 60.0
+_LEAST_READINGS = 12
+_COVERED_SHARE = 0.9
 
 
-def split_by_speed(solution: FeederSolution) -> list[FeederProblem]:
-    """A problem for each steady speed, or none if one feed factor serves all."""
-    problem = solution.problem
-    levels = _steady_speeds(problem)
-    if len(levels) < 2:
-        return []
-    apart = replace(problem, levels=tuple(levels))
-    separate = refine(apart, fit_rate(apart, solution.values))
-    together = separate.noise.model.regress(solution.sensitivities, problem.fed - solution.fed_by_model)
-    evidence = (separate.noise.model.deviance(together) - separate.deviance) / separate.slow_excess
-    first = separate.coefficients[: len(problem.law.coefficients)].mean()
-    factors = np.append(first, separate.coefficients[len(problem.law.coefficients) :])
-    if np.ptp(factors) < 0.03 * factors.mean() or evidence < chdtri(len(levels) - 1, 1e-4):
-        return []
-    return [_focused(problem, level, levels) for level in levels]
+@dataclass(frozen=True)
+class Levels:
+    """`speeds` are in rev/s. A log that holds no set of steady speeds has one level, for all of it."""
+
+    speeds: tuple[float, ...]
+
+    @classmethod
+    def of(cls, schedules: Sequence[Schedule]) -> Self:
+        stretches = sorted(each for schedule in schedules for each in _stretches(schedule))
+        groups: list[list[tuple[float, float, bool]]] = []
+        for stretch in stretches:
+            if not groups or stretch[0] > (1 + LEAST_MOVE) * groups[-1][0][0]:
+                groups.append([])
+            groups[-1].append(stretch)
+        steady = [np.array(group) for group in groups if any(is_long for _, _, is_long in group)]
+        covered = sum(group[:, 1].sum() for group in steady)
+        if not 1 < len(steady) <= _MOST_LEVELS or covered < _COVERED_SHARE * sum(
+            each[1] for each in stretches
+        ):
+            return cls((0.0,))
+        return cls(tuple(float(np.average(group[:, 0], weights=group[:, 1])) for group in steady))
+
+    def __len__(self) -> int:
+        return len(self.speeds)
+
+    def by_row(self, schedule: Schedule) -> Indices:
+        """A standstill belongs to the speed before it, or else to the first."""
+        usual = schedule.usual_speed
+        nearest = np.searchsorted(np.convolve(self.speeds, [0.5, 0.5])[1:-1], usual)
+        turning = schedule.log.turning
+        last_turning = np.maximum.accumulate(np.where(turning, np.arange(len(usual)), turning.argmax()))
+        return np.asarray(nearest[last_turning])
 
 
-def _steady_speeds(problem: FeederProblem) -> list[float]:
-    """The few speeds at which the screw spends nearly all its time, if each is held long enough to fit."""
-    speeds = np.sort(
-        np.concatenate([run.log.speed[run.rows][run.log.turning[run.rows]] for run in problem.runs])
-    )
-    groups = np.split(speeds, np.flatnonzero(np.diff(speeds) > _SAME_SPEED * speeds[1:]) + 1)
-    steady = [
-        group
-        for group in groups
-        if len(group) >= _LEAST_WINDOWS * max(problem.options.window, 30)
-        and group.std() < _SAME_SPEED * group.mean()
+def _stretches(schedule: Schedule) -> list[tuple[float, float, bool]]:
+    """For each in which the screw turns: its speed, its seconds, and whether that is long."""
+    log, edges = schedule.log, schedule.edges
+    seconds = np.diff(log.time[np.minimum(edges, len(log.time) - 1)])
+    least = max(_LEAST_HOLD_S, _LEAST_READINGS * log.sample_time)
+    return [
+        (float(schedule.usual_speed[first]), float(length), bool(length >= least))
+        for first, after, length in zip(edges, edges[1:], seconds, strict=False)
+        if log.turning[first:after].mean() > 0.5
     ]
-    if len(steady) > _MOST_LEVELS or sum(map(len, steady)) < 0.95 * len(speeds):
-        return []
-    return [float(np.median(group)) for group in steady]
-
-
-def _focused(problem: FeederProblem, level: float, levels: list[float]) -> FeederProblem:
-    runs = [
-        replace(run, focus=np.abs(run.log.speed - level) < 2 * _SAME_SPEED * level) for run in problem.runs
-    ]
-    others = tuple(other for other in levels if other != level)
-    return replace(problem, runs=tuple(run for run in runs if len(run.rows) > 1), levels=(level, *others))

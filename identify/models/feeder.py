@@ -15,6 +15,7 @@ from plantfit.schemas.arrays import Floats
 from plantfit.schemas.units import GRAM, KG_PER_HOUR, RPM
 
 _MOST_PASSES = 500
+_NO_LAG_S = 1e-4
 
 
 def outflow(
@@ -26,9 +27,16 @@ def outflow(
     )
 
 
-def conveyed(time: Floats, drive: Floats, tau: float, theta: float, before: float = 0.0) -> Floats:
-    """The exact integral of `outflow` from the first time, in kg."""
+def conveyed(
+    time: Floats, drive: Floats, tau: float, theta: float, before: float = 0.0, filter_s: float = 0.0
+) -> Floats:
+    """The exact integral of `outflow` from the first time, in kg, as a scale with this filter shows it."""
     driven = kernels.integrator(time, time, drive - before, float(theta)) + before * (time - time[0])
+    if min(tau, filter_s) > _NO_LAG_S:
+        lag_sum, lag_product = float(tau + filter_s), float(tau * filter_s)
+        flow, slope = kernels.second_order(time, time, drive - before, lag_sum, lag_product, float(theta))
+        return np.asarray(driven - lag_sum * flow - lag_product * slope)
+    tau += filter_s
     return np.asarray(driven - tau * (outflow(time, drive, tau, theta, before) - before))
 
 
@@ -39,7 +47,7 @@ def interval_means(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class FeederModel:
-    """A feeder and a material at one speed."""
+    """A feeder and a material at one speed. A time that no log has shown is NaN."""
 
     feed_factor: FeedFactorLaw
     tau_s: float
@@ -55,7 +63,14 @@ class FeederModel:
         else:
             beta = 0.0 if row["beta"] is None or math.isnan(row["beta"]) else row["beta"]
             law = PowerLaw(row["ff_1kg_g_per_rev"] * GRAM, beta)
-        return cls(law, row["tau_s"], row["theta_s"])
+        tau, theta = (math.nan if row[name] is None else row[name] for name in ("tau_s", "theta_s"))
+        return cls(law, tau, theta)
+
+    @property
+    def times(self) -> tuple[float, float]:
+        """τ and θ to simulate with. Where they are not known, the flow follows the screw at once."""
+        tau, theta = np.nan_to_num([self.tau_s, self.theta_s]).tolist()
+        return tau, theta
 
     def drive(self, speed: Floats, hopper_mass: Floats) -> Floats:
         """ff(m) N over each interval, in kg/s for a speed in rev/s."""
@@ -71,7 +86,7 @@ class FeederModel:
         mass = balance(np.zeros(len(time)))
         for _ in range(_MOST_PASSES):
             drive = self.drive(speed, mass)
-            fed = conveyed(time, drive, self.tau_s, self.theta_s, drive[0] if running else 0.0)
+            fed = conveyed(time, drive, *self.times, drive[0] if running else 0.0)
             previous, mass = mass, balance(fed)
             if np.abs(mass - previous).max() <= 1e-10 * np.abs(mass).max():
                 break
@@ -85,8 +100,8 @@ class FeederModel:
         speeds = np.broadcast_to(np.asarray(speed_rpm, dtype=float), asked.shape)
         speed = speeds[np.searchsorted(asked, grid, side="right") - 1] * RPM
         drive = self.run_freely(grid, speed, lambda fed: hopper_mass_kg - fed)
-        mass = hopper_mass_kg - conveyed(grid, drive, self.tau_s, self.theta_s)
-        rate = np.where(mass > 0, outflow(grid, drive, self.tau_s, self.theta_s), 0.0)
+        mass = hopper_mass_kg - conveyed(grid, drive, *self.times)
+        rate = np.where(mass > 0, outflow(grid, drive, *self.times), 0.0)
         rows = np.searchsorted(grid, asked)
         return pd.DataFrame(
             {"hopper_mass_kg": np.maximum(mass[rows], 0.0), "feed_rate_kg_h": rate[rows] / KG_PER_HOUR},

@@ -1,13 +1,16 @@
 """A feeder's parameters as a function of screw speed."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from plantfit.identify.models.feeder import FeederModel
 from plantfit.schemas.errors import ExtrapolationError, PlantfitError
+from plantfit.schemas.feeder_rows import known_dynamics
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,10 @@ class SpeedCurve:
 
     @classmethod
     def from_rows(cls, rows: pd.DataFrame) -> Self:
-        """From rows of the feeder table, such as `Store.current("feeder")` for one asset and material."""
+        """From rows of the feeder table, such as `Store.current("feeder")` for one asset and material.
+
+        τ and θ are NaN if no row saw any, or carries earlier ones.
+        """
         usable = rows[rows["verdict"] != "rejected"].sort_values("speed_rpm")
         if usable.empty:
             raise PlantfitError("There is no usable feeder fit to build a speed curve from.")
@@ -29,7 +35,8 @@ class SpeedCurve:
                 raise PlantfitError(f"A speed curve needs runs with the same {column}, but has {found}.")
         if usable["speed_rpm"].duplicated().any():
             raise PlantfitError("A speed curve needs one fit for each speed. Use the current rows.")
-        return cls(tuple(usable["speed_rpm"]), tuple(map(FeederModel.from_row, usable.to_dict("records"))))
+        records = with_dynamics(usable.to_dict("records"))
+        return cls(tuple(usable["speed_rpm"]), tuple(map(FeederModel.from_row, records)))
 
     def at(self, speed_rpm: float, *, extrapolate: bool = False) -> FeederModel:
         """The model at a speed. Outside the fitted speeds, `extrapolate` extends the nearest line."""
@@ -51,3 +58,19 @@ class SpeedCurve:
         )
         *law, tau, theta = (slow + share * (fast - slow)).tolist()
         return FeederModel(type(self.models[0].feed_factor)(*law), max(tau, 0.0), max(theta, 0.0))
+
+
+def with_dynamics(rows: Sequence[Mapping[Any, Any]]) -> list[dict[Any, Any]]:
+    """Rows in order of speed, each with its own dynamics, its earlier ones, or those of the speeds around it."""
+    known = [known_dynamics(row) for row in rows]
+    speeds = [row["speed_rpm"] for row, own in zip(rows, known, strict=True) if own]
+
+    def between(name: str, speed: float) -> float:
+        values = np.array([own[name] for own in known if own], dtype=float)
+        return float(np.interp(speed, speeds, np.nan_to_num(values))) if speeds else math.nan
+
+    names = ("tau_s", "theta_s", "weight_filter_s")
+    return [
+        {**row, **{name: own[name] if own else between(name, row["speed_rpm"]) for name in names}}
+        for row, own in zip(rows, known, strict=True)
+    ]

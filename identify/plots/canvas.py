@@ -17,6 +17,8 @@ EVENT_COLOURS = {
     "gaps": "#7a8694",
     "hopper_empty": "#8a5cc2",
     "bridging": "#c4314b",
+    "rathole": "#d4662b",
+    "screw_filling": "#8a5cc2",
     "tare_jump": "#c9a000",
 }
 

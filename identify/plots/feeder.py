@@ -1,10 +1,12 @@
 """Figures of a feeder fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from plantfit.identify.feeder.run import Run
 from plantfit.identify.feeder.trace import FeederTrace
 from plantfit.identify.plots import canvas
 from plantfit.schemas.arrays import Floats
@@ -19,17 +21,19 @@ def plot_feed_rate(traces: Sequence[FeederTrace]) -> Figure:
     figure, (top, middle, bottom) = canvas.stacked([2.3, 0.9, 0.8])
     axis, unit = canvas.time_unit(float(np.ptp(log.time)))
     for trace in traces:
-        measured, modelled = (_broken(trace, rate / KG_PER_HOUR) for rate in (trace.run.rate, trace.rate))
-        time = _broken(trace, trace.run.windows.centres / unit)
+        measured, modelled = (_broken(trace.run, rate / KG_PER_HOUR) for rate in (trace.run.rate, trace.rate))
+        time = _broken(trace.run, trace.run.windows.centres / unit)
         canvas.line(top, time, measured, canvas.DATA, "smoothed rate")
         canvas.line(top, time, modelled, canvas.MODEL, "model", linewidth=1.7)
         canvas.line(middle, time, measured - modelled, canvas.DATA, linewidth=0.6)
+    if log.setpoint is not None:
+        canvas.line(top, log.time / unit, log.setpoint / KG_PER_HOUR, "#222222", "set point", linestyle="--")
     canvas.shade(top, traces[0].run.events, unit)
     middle.axhline(0, color="#444", linewidth=0.7)
     canvas.line(
         bottom,
         np.append(log.time[0], log.time) / unit,
-        np.append(0, log.speed) / RPM,
+        np.append(log.speed[0] * traces[0].run.schedule.running, log.speed) / RPM,
         canvas.INPUT,
         drawstyle="steps-post",
         linewidth=1.3,
@@ -41,9 +45,9 @@ def plot_feed_rate(traces: Sequence[FeederTrace]) -> Figure:
     return figure
 
 
-def plot_conditioning(trace: FeederTrace) -> Figure:
-    """The weight, and the raw against the smoothed rate, with all that was removed."""
-    run, log = trace.run, trace.log
+def plot_conditioning(traces: Sequence[FeederTrace]) -> Figure:
+    """The weight, and the raw against the smoothed rate, with all that was removed. The traces are of one log."""
+    run, log = replace(traces[0].run, focus=None), traces[0].log
     figure, (top, bottom) = canvas.stacked([1.4, 2.2], share_time=False)
     axis, unit = canvas.time_unit(float(np.ptp(log.time)))
     rows = np.flatnonzero(np.isfinite(log.weight))
@@ -57,8 +61,8 @@ def plot_conditioning(trace: FeederTrace) -> Figure:
     canvas.dots(bottom, middles[used], raw[used], canvas.FAINT, "Δm/Δt")
     canvas.line(
         bottom,
-        _broken(trace, centres),
-        _broken(trace, run.rate / KG_PER_HOUR),
+        _broken(run, centres),
+        _broken(run, run.rate / KG_PER_HOUR),
         canvas.DATA,
         f"mean of {run.window}",
     )
@@ -82,23 +86,30 @@ def plot_conditioning(trace: FeederTrace) -> Figure:
         marker="x",
         markersize=3,
     )
-    canvas.label(top, y="weight (kg)")
+    canvas.label(top, y="mass fed, by the flow tag (kg)" if log.scale == "rate" else "weight (kg)")
     canvas.label(bottom, y=_RATE, x=axis)
     canvas.legend(top)
     canvas.legend(bottom)
     return figure
 
 
-def plot_start_up(trace: FeederTrace) -> Figure | None:
-    """A close view of the start-up, or of the change to this speed, where the dead time can be seen."""
+def plot_move(trace: FeederTrace) -> Figure | None:
+    """A close view of the largest move that was fitted, where the dead time can be seen."""
     run, log, model = trace.run, trace.log, trace.model
-    if model is None:
+    usual, filling = run.schedule.usual_speed, any(event.kind == "screw_filling" for event in run.stoppages)
+    moves = [move for move in run.schedule.moves[filling:] if run.focus is None or run.focus[move.end]]
+    if model is None or not moves or np.isnan(model.tau_s):
         return None
-    turning = run.rows[log.turning[run.rows]]
-    started = float(log.time[turning[0] if run.focus is not None else log.turning.argmax()])
+    largest = max(moves, key=lambda move: (move.is_start, abs(usual[move.end] - usual[move.row - 1])))
+    started = float(log.time[largest.row])
+    run = replace(run, focus=None)
     step = float(np.median(np.diff(run.time)))
-    end = started + model.theta_s + max(5 * model.tau_s, 0.5 * model.theta_s, 1.5 * run.window * step)
-    start = started - 0.05 * (end - started)
+    end = (
+        started
+        + model.theta_s
+        + max(5 * (model.tau_s + (log.filter_s or 0.0)), 0.5 * model.theta_s, 1.5 * run.window * step)
+    )
+    start = started - 0.2 * (end - started)
     shown = (log.time >= start) & (log.time <= end)
     rows = run.rows[shown[run.rows]]
     if len(rows) < 2:
@@ -140,8 +151,7 @@ def plot_start_up(trace: FeederTrace) -> Figure | None:
     return figure
 
 
-def _broken(trace: FeederTrace, values: Floats) -> Floats:
+def _broken(run: Run, values: Floats) -> Floats:
     """A value per window, with NaN between chains so that no line joins them."""
-    run = trace.run
     chains = np.cumsum(run.starts)[run.windows.first]
     return np.insert(values, np.flatnonzero(np.diff(chains)) + 1, np.nan)

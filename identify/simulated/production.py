@@ -25,8 +25,8 @@ class Shift:
     n_refills: int
 
     def feed_factor(self, near_rpm: float | None = None) -> float:
-        """The true mean in g/rev, of all rows or of those within 15 % of a speed."""
-        rpm = self.truth["rpm"]
+        """The true mean in g/rev, outside a rathole: of all rows, or of those within 15 % of a speed."""
+        rpm = self.truth["rpm"] * ~self.truth["ratholed"]
         weights = rpm if near_rpm is None else rpm * (abs(rpm / near_rpm - 1) < 0.15)
         return float(np.average(self.truth["feed_factor"], weights=weights))
 
@@ -169,5 +169,6 @@ def _logged(
         "refill": refill,
         "catch (g)": fed - fed[0] + 0.02 * random.standard_normal(len(fed)),
     }
-    truth = {"rpm": rpm, "fed_g": fed - fed[0], "feed_factor": feed_factor}
+    ratholed = (time >= line.rathole[0]) & (time < line.rathole[1])
+    truth = {"rpm": rpm, "ratholed": ratholed, "fed_g": fed - fed[0], "feed_factor": feed_factor}
     return Shift(pd.DataFrame(log), pd.DataFrame(truth), int((np.diff(refilling, prepend=0) > 0).sum()))

@@ -3,7 +3,7 @@ import contextlib
 import pytest
 
 from plantfit import PlantfitError
-from plantfit.ingest.descriptions import load_description
+from plantfit.ingest.descriptions import load_descriptions
 from plantfit.ingest.experiments import read_experiment, require_usable
 from plantfit.schemas.validation import validate_log
 
@@ -13,7 +13,7 @@ def experiment(tmp_path):
     def experiment(lines, **keys):
         path = tmp_path / "log.csv"
         path.write_text("\n".join([*lines, ""]), encoding="utf-8")
-        return read_experiment(path, load_description(path, keys))
+        return read_experiment(path, load_descriptions(path, keys)[0])
 
     return experiment
 
