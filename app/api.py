@@ -98,9 +98,9 @@ def fit_feeder(
     """Fit a screw feeder's parameters.
 
     `time` is in seconds, or dates. `weight` and `catch` are in kg unless `weight_unit` says otherwise, and
-    `rate` and `setpoint` in kg/h unless `rate_unit` does. With a `rate`, the weight is None. `speed_rpm` has a
-    value for each time, or is one number for a run from rest. Further keywords are description keys, such as
-    `bulk_density_kg_m3`, `screw`, `tare_kg` and `method`.
+    `rate` and `setpoint` in kg/h unless `rate_unit` does. With a `rate`, the weight is None. `speed_rpm` has
+    a value for each time, or is one number for a run from rest. Further keywords are description keys, such
+    as `bulk_density_kg_m3`, `screw`, `tare_kg` and `method`.
     """
     seconds = seconds_of(time)
     given = {

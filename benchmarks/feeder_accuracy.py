@@ -1,5 +1,7 @@
 """How well are the 16 published runs recovered from simulated logs, clean and upset?"""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -34,9 +36,12 @@ def recover_runs(repeats: int, method: str = "matched") -> pd.DataFrame:
         for name in PARAMETERS:
             found, truth = fit.parameters[name], getattr(run, name)
             result[name] = abs(found.value - truth) / (truth / 100 if name == "alpha" else 1)
-            result[f"holds {name}"] = found.low <= truth <= found.high
+            # A start that is over within a sample is not seen, and then has no interval to judge.
+            result[f"holds {name}"] = (
+                found.low <= truth <= found.high if found.low <= found.high else math.nan
+            )
         results.append(result)
-    return pd.DataFrame(results)
+    return pd.DataFrame(results, dtype=float)
 
 
 def changes_from_upsets(repeats: int) -> pd.DataFrame:

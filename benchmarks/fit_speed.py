@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from benchmarks import peers, reproduction
 from benchmarks.cases import Case, random_case
 from benchmarks.feeder_accuracy import TIME, simulated_weight
 from benchmarks.timing import best_times, peak_memory_mb, report, seconds_of
+from plantfit.identify.simulated.line import TABLET_FILLER
 from plantfit.identify.simulated.process import random_binary
+from plantfit.identify.simulated.production import simulate_shift
 from plantfit.published import feeder_runs
 from plantfit.schemas.units import RPM
 
@@ -56,6 +59,20 @@ def against_the_feeder_recipe() -> None:
     )
 
 
+def a_day_of_refills() -> None:
+    line = replace(TABLET_FILLER, duration_s=86_400.0, refill_at_kg=0.18, densification=0.04, wander=0.02)
+    shift = simulate_shift(line)
+    time, weight, speed = shift.log.iloc[:, :3].to_numpy().T
+
+    def fit(rows: int) -> None:
+        plantfit.fit_feeder(time[:rows], weight[:rows], speed[:rows], weight_unit="g")
+
+    times = best_times(partial(fit, len(time)), partial(fit, 3600), repeats=3)
+    report(
+        f"Feeder fit of a day at 1 Hz with {shift.n_refills} refills, against its first hour", *times, "30"
+    )
+
+
 def write_log(path: Path, rows: int) -> Path:
     random, time = np.random.default_rng(0), np.arange(float(rows))
     moves = random_binary(random, rows, 400)
@@ -88,6 +105,7 @@ def main() -> None:
     against_peer("tbcontrol", peers.with_tbcontrol, [case for case in cases if case.shape == "step"], "none")
     against_peer("GEKKO", peers.with_gekko, cases[:6], "300 times faster", repeats=1)
     against_the_feeder_recipe()
+    a_day_of_refills()
     with tempfile.TemporaryDirectory() as folder:
         at_scale(Path(folder))
     (nmpc,) = best_times(partial(reproduction.feeder_response, noisy=True))

@@ -13,6 +13,9 @@ from benchmarks.production_lines import CONDITIONS, Condition
 from plantfit.identify.simulated.line import Line
 from plantfit.identify.simulated.production import Shift, simulate_shift
 
+# The method was developed on lower seeds.
+FIRST_SEED = 10_000
+
 
 def fit_shift(shift: Shift, **keys: Any) -> Any:
     """Through a file, as a user would."""
@@ -60,8 +63,8 @@ def judge(name: str, condition: Condition, seed: int) -> dict[str, Any]:
     }
 
 
-def study(repeats: int, workers: int = 1, first_seed: int = 0) -> pd.DataFrame:
-    cases = [(*each, first_seed + seed) for seed, each in enumerate([*CONDITIONS.items()] * repeats)]
+def study(repeats: int, workers: int = 1) -> pd.DataFrame:
+    cases = [(*each, FIRST_SEED + seed) for seed, each in enumerate([*CONDITIONS.items()] * repeats)]
     if workers == 1:
         return pd.DataFrame([judge(*case) for case in cases])
     with ProcessPoolExecutor(workers) as pool:
@@ -79,7 +82,7 @@ def shares(results: pd.DataFrame) -> dict[str, float]:
 
 
 def main() -> None:
-    results = study(20, workers=2, first_seed=10_000)
+    results = study(20, workers=2)
     print(results.groupby("condition", sort=False)[["good", "wrong", "rejected"]].sum().to_string())
     print(f"{len(results)} logs, in %:", {name: round(share, 1) for name, share in shares(results).items()})
 

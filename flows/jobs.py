@@ -49,7 +49,8 @@ class Source:
 class Job:
     """`version` counts the earlier fits of the same fingerprint. A run's jobs share one `fitted_at`.
 
-    `entry` numbers the jobs of a description with several `[[fit]]` entries, which have one `shared_fingerprint`.
+    `entry` numbers the jobs of a description with several `[[fit]]` entries, which have one
+    `shared_fingerprint`.
     """
 
     fitted: tuple[Source, ...]

@@ -9,7 +9,7 @@ import numpy as np
 
 from plantfit.identify.estimation.uncertainty import Interval
 from plantfit.identify.models.feeder import FeederModel
-from plantfit.schemas.feeder_rows import known_dynamics, saw_dynamics
+from plantfit.schemas.feeder_rows import can_lend_dynamics, known_dynamics, saw_dynamics
 from plantfit.schemas.units import GRAM
 
 Row = Mapping[Any, Any]
@@ -67,7 +67,7 @@ def _feeder(before: Row, after: Row) -> Iterator[tuple[Change, float]]:
         # A change in β moves the feed factor by this share over a threefold change in mass.
         yield _change("beta", before, after), 1 / math.log(3)
     # Dynamics are comparable only if both fits saw them, by one method and with the scale's filter alike.
-    earlier = known_dynamics(before)
+    earlier = known_dynamics(before) if can_lend_dynamics(before) or not saw_dynamics(before) else {}
     is_alike = before["method"] == after["method"] and earlier.get("weight_filter_s") == after.get(
         "weight_filter_s"
     )

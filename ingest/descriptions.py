@@ -52,7 +52,8 @@ def load_descriptions(log: Path, overrides: Mapping[str, Any] | None = None) -> 
     for keys, origin in _merged_keys(log, overrides or {}):
         if not keys.keys() & _TELLING_KEYS:
             raise DescriptionError(
-                f"{log}: nothing says what this log holds. Write {description_path(log).name} beside it, with "
+                f"{log}: nothing says what this log holds. "
+                f"Write {description_path(log).name} beside it, with "
                 "`inputs` and `outputs` for a step test, or `weight` and `speed` for a feeder. "
                 f"`plantfit inspect --describe` prints one to start from."
             )
@@ -148,7 +149,8 @@ def _require_distinct(descriptions: Sequence[Description], log: Path) -> None:
     for number, subject in enumerate(subjects, 1):
         if (first := subjects.index(subject) + 1) < number:
             raise DescriptionError(
-                f"{log}: [[fit]] numbers {first} and {number} are both of {subject[0]!r}. Give each its own `asset`."
+                f"{log}: [[fit]] numbers {first} and {number} are both of {subject[0]!r}. "
+                "Give each its own `asset`."
             )
 
 

@@ -50,7 +50,8 @@ class FeederUnits:
         if unit != "%":
             if keys.drive_offset_pct:
                 raise DescriptionError(
-                    f"{self.source}: `drive_offset_pct` is for a command in %, but {speed.name!r} is in {unit}."
+                    f"{self.source}: `drive_offset_pct` is for a command in %, "
+                    f"but {speed.name!r} is in {unit}."
                 )
             return _scaled(speed, _RPM_PER[unit], "rpm")
         if keys.max_speed_rpm is None:

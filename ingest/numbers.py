@@ -30,7 +30,9 @@ _READING_IN_PYTHON = re.compile(
 )
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _MAY_BE_GROUPED = re.compile(r"[-+]?(?:0|[1-9][0-9]{0,2}(?:\.[0-9]{3})?)")
-_SWITCHES = {"true": 1.0, "on": 1.0, "wahr": 1.0, "false": 0.0, "off": 0.0, "falsch": 0.0}
+_SWITCHES = dict.fromkeys("true on wahr yes open".split(), 1.0) | dict.fromkeys(
+    "false off falsch no closed".split(), 0.0
+)
 # What loggers write for "no value". Instruments also write numbers near the largest float.
 _NO_VALUE_CODES = (-9999.0, -99999.0, -999999.0, -32768.0, -999.25)
 _OVERFLOW = 1e30
@@ -170,7 +172,7 @@ def _values(readings: _Readings, mark: str, heading: Heading, notes: Notes) -> t
     if np.isnan(values).all():
         states = [_SWITCHES.get(cell.casefold(), np.nan) for cell in readings.cells[:50].to_pylist()]
         if len(states) < 50 and 2 * np.isfinite(np.array(states)[readings.rows]).sum() > len(readings.rows):
-            notes.decide(f"In {heading.name!r}, on and true are 1, and off and false are 0.")
+            notes.decide(f"In {heading.name!r}, on, true, yes and open are 1, and their opposites are 0.")
             values = np.array(states)
         return values[readings.rows], heading.unit
     if mark == "," and (readings.by_point != readings.by_comma)[np.isfinite(values)].any():

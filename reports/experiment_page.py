@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from plantfit.identify.experiments import Fit
 from plantfit.identify.feeder.result import FeederFit
 from plantfit.identify.plots.feed_factor import plot_feed_factor
-from plantfit.identify.plots.feeder import plot_conditioning, plot_feed_rate, plot_move
+from plantfit.identify.plots.feeder import plot_conditioning, plot_feed_rate, plot_move, plot_refill_cycles
 from plantfit.identify.plots.process import plot_first_response, plot_process
 from plantfit.identify.process.result import ProcessFit
 from plantfit.reports.rendering import Picture, picture, render
@@ -63,13 +63,19 @@ def _process_pictures(fit: ProcessFit, suffixes: Sequence[str]) -> Iterator[Pict
 
 def _feeder_pictures(fit: FeederFit, suffixes: Sequence[str]) -> Iterator[Picture]:
     if figure := plot_feed_factor(fit.feed_factor_curves()):
-        caption = "Each dot is a portion of the run. Grey ones are as measured; the others have the fitted effects of refills, speed and time taken out."
+        caption = (
+            "Each dot is a portion of the run. Grey ones are as measured; "
+            "the others have the fitted effects of refills, speed and time taken out."
+        )
         yield picture("Feed factor against hopper mass", caption, figure)
     traces = [trace for speed in fit.speeds for trace in speed.traces]
     logs = list({id(trace.log): trace.log for trace in traces}.values())
     for log, suffix in zip(logs, suffixes, strict=False):
         own = [trace for trace in traces if trace.log is log]
         yield picture(f"Data against model{suffix}", _AGAINST_MODEL, plot_feed_rate(own))
+        if figure := plot_refill_cycles(own[0]):
+            caption = "Three cycles from the middle of the log. Where it is shaded, the weight is left out."
+            yield picture(f"Refill cycles{suffix}", caption, figure)
         caption = "Points beyond the axis are drawn at its edge."
         yield picture(f"Raw and smoothed rate{suffix}", caption, plot_conditioning(own))
         for figure in filter(None, map(plot_move, own)):

@@ -24,17 +24,19 @@ def feeder_facts(row: Row) -> Iterator[tuple[str, str]]:
     if is_given(row["hopper_mass_max_kg"]):
         yield "Feed factor", f"{law_text(row)} g/rev, with m in kg"
     if is_given(level := row["refill_level_kg"]):
-        beyond = "; the log did not go that low" if level < row["hopper_mass_min_kg"] else ""
-        top = number(row["hopper_mass_max_kg"], 3)
+        beyond = "; an extrapolation" if level < row["hopper_mass_min_kg"] else ""
         yield (
             "Refill level",
-            f"{number(level, 2)} kg, where the feed factor is 90 % of that at {top} kg{beyond}",
+            f"{number(level, 2)} kg, where the feed factor is 90 % of the full hopper's{beyond}",
         )
     if is_given(row["refill_excess_g"]):
         yield "Fed in excess", f"{number(row['refill_excess_g'], 2)} g in each refill, on average"
     low, high = (number(row[f"rate_{end}_kg_h"], 3) for end in ("min", "max"))
     if is_given(row["max_speed_rpm"]):
-        speeds = f"from 10 to 100 % of {number(row['max_speed_rpm'])} rpm, if the feed factor holds at those speeds"
+        speeds = (
+            f"from 10 to 100 % of {number(row['max_speed_rpm'])} rpm, "
+            "if the feed factor holds at those speeds"
+        )
         yield "Range of rates", f"{low} to {high} kg/h at every fill, {speeds}"
     else:
         speeds = " to ".join(dict.fromkeys(number(row[f"speed_{end}_rpm"], 3) for end in ("min", "max")))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from plantfit.schemas.feeder_rows import saw_dynamics
+from plantfit.schemas.feeder_rows import can_lend_dynamics, saw_dynamics
 
 Row = Mapping[Any, Any]
 
@@ -14,7 +14,7 @@ FIT_COLUMNS = (
     "fit_id asset input output material speed_rpm verdict source source_sha256 fingerprint entry "
     "experiment_id recorded_at fitted_at settings"
 ).split()
-FEEDER_COLUMNS = "gravimetric feed_rate_kg_h tau_s theta_s warnings".split()
+FEEDER_COLUMNS = "gravimetric speed_min_rpm speed_max_rpm feed_rate_kg_h tau_s theta_s warnings".split()
 CONTROLLER_COLUMNS = "controller_id asset controller material input output fit_ids".split()
 
 _SAME_SPEED = 0.02
@@ -27,7 +27,7 @@ def is_same_subject(one: Row, other: Row) -> bool:
 
     def are_near(column: str, share: float) -> bool:
         values = one.get(column) or 0.0, other.get(column) or 0.0
-        return abs(values[0] - values[1]) <= share * max(values)
+        return bool(abs(values[0] - values[1]) <= share * max(values))
 
     if _group(one) != _group(other):
         return False
@@ -106,7 +106,7 @@ def earlier_dynamics(fits: Sequence[Row], decisions: Iterable[Row], current: Seq
     """For each current feeder fit that saw no dynamics, the place of the newest on its subject that did."""
     if not (lacking := [place for place in current if not saw_dynamics(fits[place])]):
         return {}
-    seen = [place for place in _by_precedence(fits, decisions) if saw_dynamics(fits[place])]
+    seen = [place for place in _by_precedence(fits, decisions) if can_lend_dynamics(fits[place])]
     found = {
         place: next((other for other in seen if is_same_subject(fits[place], fits[other])), None)
         for place in lacking

@@ -17,6 +17,7 @@ from plantfit.flows.output_folder import OutputFolder
 from plantfit.flows.plan import make_plan
 from plantfit.flows.publishing import publish
 from plantfit.flows.upkeep import bring_up_to_date
+from plantfit.identify.simulated.production import simulate_shift
 from plantfit.ingest.discovery import find_logs
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -43,11 +44,24 @@ def write_step_log(folder, name="loop", *, gain=2.0, tau=30.0, theta=7.5, noise=
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{name}.csv"
     np.savetxt(path, np.c_[time, time >= 20, output], "%.8g", ",", header="time,u,y", comments="")
-    keys = {"kind": "step", "inputs": ["u"], "outputs": ["y"], "model": "fopdt", "simulated": True, **keys}
-    path.with_suffix(".toml").write_text(
-        "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    _describe(path, {"kind": "step", "inputs": ["u"], "outputs": ["y"], "model": "fopdt", **keys})
+    return path
+
+
+def write_line_log(folder, name, line, *, seed=0, **keys):
+    """A simulated production log, with its description file."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{name}.csv"
+    simulate_shift(line, seed).log.dropna(axis=1).to_csv(path, index=False)
+    _describe(
+        path, {"asset": "F1", "material": "lactose", "weight": "net_weight", "speed": "screw_speed", **keys}
     )
     return path
+
+
+def _describe(log, keys):
+    lines = [f"{key} = {json.dumps(value)}\n" for key, value in {"simulated": True, **keys}.items()]
+    log.with_suffix(".toml").write_text("".join(lines))
 
 
 def start_plantfit(*arguments, env=None, **options):

@@ -159,7 +159,8 @@ def _with_sources(origin: Origin, rows: Sequence[Row]) -> Origin:
     earlier = {given(row, "earlier_fit_id") for row in rows if not saw_dynamics(row)} - {None}
     speeds = [row["speed_rpm"] for row in rows if known_dynamics(row)]
     cautions = [
-        f"No fit has seen τ and θ near {row['speed_rpm']:g} rpm; those of other speeds stand in. {DYNAMICS_TEST}"
+        f"No fit has seen τ and θ near {row['speed_rpm']:g} rpm; those of other speeds stand in. "
+        f"{DYNAMICS_TEST}"
         for row in rows
         if speeds and not min(speeds) / _NEAR_SPEED <= row["speed_rpm"] <= max(speeds) * _NEAR_SPEED
     ]

@@ -1,7 +1,7 @@
 """A linear fit, averaged over rival accounts of its noise and of its side effects.
 
-A short log cannot tell how much its disturbance wanders, or whether a side effect is there at all. Picking the
-likeliest account gives intervals that are too narrow, so each counts by its evidence.
+A short log cannot tell how much its disturbance wanders, or whether a side effect is there at all. Picking
+the likeliest account gives intervals that are too narrow, so each counts by its evidence.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _ABSENT = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class NoiseAccounts:
-    """For each: the products of the whitened regressors and, last, the target; and its noise's determinant."""
+    """For each: the products of the whitened regressors and target, and its noise's determinant."""
 
     products: Floats
     log_determinants: Floats

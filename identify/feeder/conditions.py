@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from plantfit.identify.feeder.delivery import Delivery
 from plantfit.identify.feeder.part import Part
 from plantfit.identify.feeder.run import Run
 from plantfit.identify.feeder.side_effects import FADING_TIMES_S
 from plantfit.identify.models.feeder import FeederModel
+from plantfit.schemas.arrays import Floats
 from plantfit.schemas.units import GRAM, KG_PER_HOUR, RPM
 
 REFILL_SHARE = 0.9
@@ -25,12 +27,14 @@ _TAG_ROWS = 15
 def speeds_of(runs: Sequence[Run]) -> dict[str, Any]:
     """The speed of a run is its mean by revolutions, rounded so that repeats of one set point agree."""
 
-    def without_jitter(run: Run) -> np.ndarray:
+    def without_jitter(run: Run) -> Floats:
         moves = run.schedule.speed
         speed = moves + uniform_filter1d(run.log.speed - moves, _TAG_ROWS)
         return np.asarray(speed[run.rows][run.log.turning[run.rows]].clip(*_turning_range(run)))
 
-    speeds = np.concatenate([without_jitter(run) for run in runs if run.log.turning.any()] or [[]]) / RPM
+    speeds = (
+        np.concatenate([without_jitter(run) for run in runs if run.log.turning.any()] or [np.zeros(0)]) / RPM
+    )
     if not len(speeds):
         return {}
     digits = 3 if np.ptp(speeds) > 1e-9 * speeds.max() else 10
@@ -42,19 +46,17 @@ def speeds_of(runs: Sequence[Run]) -> dict[str, Any]:
     return {name: float(f"{speed:.{digits}g}") for name, speed in named.items()}
 
 
-def conditions_of(part: Part, model: FeederModel) -> dict[str, Any]:
+def conditions_of(part: Part, model: FeederModel, deliveries: Sequence[Delivery]) -> dict[str, Any]:
     noise, pulsation = (
         (part.dynamics.noise, part.dynamics.pulsation) if part.dynamics else part.solution.noise
     )
     speeds, (lowest, highest) = speeds_of(part.runs), part.hopper_range or (None, None)
-    fed = sum(float(run.steps(run.fed).sum()) for run in part.runs)
-    seconds = sum(float(run.steps(run.time)[run.log.turning[run.rows]].sum()) for run in part.runs)
     return {
         **speeds,
         "sample_time_s": part.sample_time,
         "hopper_mass_min_kg": lowest,
         "hopper_mass_max_kg": highest,
-        "feed_rate_kg_h": fed / max(seconds, part.sample_time) / KG_PER_HOUR,
+        "feed_rate_kg_h": _mean_rate(part, deliveries) / KG_PER_HOUR,
         "scale_noise_g": noise.scale_kg / GRAM,
         "flow_noise_pct": 100 * noise.flow_share(part.sample_time),
         "pulsation_hz": pulsation.per_revolution * speeds["speed_rpm"] * RPM if pulsation else None,
@@ -70,6 +72,17 @@ def conditions_of(part: Part, model: FeederModel) -> dict[str, Any]:
     }
 
 
+def _mean_rate(part: Part, deliveries: Sequence[Delivery]) -> float:
+    """Over the time in which the screw turned, refills included."""
+    fed, seconds = 0.0, 0.0
+    for delivery in deliveries:
+        run = delivery.run
+        counted = (delivery.is_known & (part.level is None or run.level == part.level))[1:]
+        fed += float(np.diff(delivery.as_logged) @ counted)
+        seconds += float(np.diff(run.log.time) @ (counted & run.log.turning[1:]))
+    return fed / max(seconds, part.sample_time)
+
+
 def _turning_range(run: Run) -> tuple[float, float]:
     speeds = run.log.speed[run.log.turning]
     return float(speeds.min()), float(speeds.max())
@@ -80,14 +93,15 @@ def _refill_level(part: Part, model: FeederModel) -> float | None:
     if not part.hopper_range:
         return None
     law = part.solution.law
-    masses = np.geomspace(part.hopper_range[1] / 100, part.hopper_range[1], 400)
+    fullest = max(float(run.hopper_mass[run.rows].max()) for run in part.solution.runs if len(run.rows))
+    masses = np.geomspace(fullest / 100, fullest, 400)
     shares = model.feed_factor(masses) / model.feed_factor(masses[-1:])
     is_sure = (law.values_at(law.draws)[:, -1] > 0).mean() > 0.975
     return float(np.interp(REFILL_SHARE, shares, masses)) if is_sure and shares[0] < REFILL_SHARE else None
 
 
 def _rate_range(part: Part, model: FeederModel, speeds: dict[str, float]) -> dict[str, float]:
-    """The rates that the screw can hold at every fill in the log: over the drive's range, if that is given."""
+    """The rates that the drive can hold at every fill, or without its range, those of the logged speeds."""
     feed_factors = model.feed_factor(np.array(part.hopper_range or [1.0]))
     top = part.solution.options.max_speed_rpm
     slowest, fastest = (_TURNDOWN * top, top) if top else (speeds["speed_min_rpm"], speeds["speed_max_rpm"])

@@ -8,7 +8,10 @@ from plantfit.schemas.arrays import Floats
 
 
 class MeasuredFeedFactors(NamedTuple):
-    """In kg and kg/rev, by portion. `settled` has the fitted side effects, such as densification, taken out."""
+    """In kg and kg/rev, by portion.
+
+    `settled` has the fitted side effects, such as densification, taken out.
+    """
 
     hopper_mass: Floats
     measured: Floats

@@ -1,4 +1,4 @@
-"""What left a feeder, at every row: as weighed, and by the model across refills, where it cannot be weighed."""
+"""What left a feeder, at every row: as weighed, and by the model across refills."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -32,7 +32,7 @@ _IMPRECISE, _HOPELESS = 0.17, 1.5
 _IMPRECISE_TIME = 0.5
 # A controller does not feel an error in τ or θ that is below this, however short they are.
 _NEGLIGIBLE_S = 1.5
-_IMPRECISE_BETA = 0.05
+_IMPRECISE_BETA = 0.06
 # A hopper whose mass changed by this factor has been run down far enough.
 _RUN_DOWN = 2.5
 _UNSTEADY = 0.05
@@ -177,7 +177,10 @@ def _dynamics(part: Part, found: Dynamics, estimate: FeederEstimate) -> Iterator
             "dead_time_below_sample_time", f"The dead time is shorter than a sample, {duration_text(sample)}."
         )
     if may_have_been_empty(part):
-        finding = f"Powder came {duration_text(theta)} after the only start. An empty screw takes that long to fill."
+        finding = (
+            f"Powder came {duration_text(theta)} after the only start. "
+            "An empty screw takes that long to fill."
+        )
         yield FitWarning("screw_may_be_empty", finding)
     if options.method == "classic" and (span := options.window * sample) > 0.3 * tau:
         yield FitWarning("smoothing_bias", f"Smoothing over {duration_text(span)} biases τ and θ.")
@@ -202,7 +205,10 @@ def _instruments(
     if top and any(run.log.may_have_offset for run in part.runs):
         command = max(100 * conditions["speed_rpm"] / top, 1.5 * _USUAL_OFFSET_PCT)
         error = command * (100 - _USUAL_OFFSET_PCT) / (100 * (command - _USUAL_OFFSET_PCT)) - 1
-        finding = f"If the screw stands still below {_USUAL_OFFSET_PCT:g} % drive, the feed factor is {error:.0%} higher."
+        finding = (
+            f"If the screw stands still below {_USUAL_OFFSET_PCT:g} % drive, "
+            f"the feed factor is {error:.0%} higher."
+        )
         yield FitWarning("offset_not_given", f"The speed was taken as proportional to the command. {finding}")
     for run, delivery in zip(part.runs, deliveries, strict=True):
         if delivery.run.log is not run.log:

@@ -8,7 +8,7 @@ import numpy as np
 from plantfit.identify.estimation.constraints import Constraints
 from plantfit.identify.events import Event
 from plantfit.identify.feeder.dynamics import Dynamics, fit_dynamics, transients_of
-from plantfit.identify.feeder.moves import Move
+from plantfit.identify.feeder.moves import LEAST_MOVE, Move
 from plantfit.identify.feeder.response import Response, Times
 from plantfit.identify.feeder.run import Run
 from plantfit.identify.feeder.transients import Choice
@@ -38,6 +38,16 @@ class MoveFits:
     def differ(self) -> bool:
         seen = [each for each in self.by_level if each]
         return any(_is_slower(one, other) for one in seen for other in seen)
+
+    def at(self, level: int) -> Dynamics | None:
+        """Where the speeds agree, each has the joint fit, with intervals that reach as far as its own."""
+        own = self.by_level[level]
+        if not own or not self.together or self.differ:
+            return own
+        tau, theta = own.tau, own.theta
+        return replace(
+            self.together, rivals=(*self.together.rivals, (tau.low, theta.high), (tau.high, theta.low))
+        )
 
     def response(self, unseen: Times) -> Response:
         shared = self.together.times if self.together else unseen
@@ -101,11 +111,15 @@ def _without_filling(
     if not start or start.delay.low * start_speed < _LEAST_FILLING_TURNS:
         return None
     later = fit(runs, lambda run, move: not is_first_start(run, move))
-    later_speed = float(np.median([speed for speed in speeds[False] if speed] or [start_speed]))
     if not later or not _is_slower(start, later):
         return None
-    extra_turns = start.delay.value * start_speed - later.delay.value * min(later_speed, 2 * start_speed)
-    if extra_turns < _LEAST_FILLING_TURNS:
+    # A later move to the same speed settles the matter.
+    others = np.array([speed for speed in speeds[False] if speed] or [start_speed])
+    later_speed = (
+        start_speed if (abs(others / start_speed - 1) < LEAST_MOVE).any() else float(np.median(others))
+    )
+    turns, later_turns = start.delay.value * start_speed, later.delay.value * later_speed
+    if turns < max(later_turns + _LEAST_FILLING_TURNS, _WIDER * later_turns):
         return None
     tau, theta = start.times
     return [_with_start_left_out(run, theta + 5 * max(tau, later.times[0])) for run in runs]

@@ -89,7 +89,7 @@ def _interval(value: float, draws: Floats) -> Interval:
 
 
 def _mean_feed_factor(part: Part) -> Interval:
-    """The mass that was fed, over the turns that fed it."""
+    """The mass that was fed, over the turns that fed it. Across refills, the model stands in."""
     law, chosen = part.solution.law, part.portions
     mean = float(law.portions.fed[chosen].sum() / law.portions.turns[chosen].sum())
     changes = law.mean_changes(chosen) / max(mean, 1e-300)
@@ -98,7 +98,22 @@ def _mean_feed_factor(part: Part) -> Interval:
     totals = [(law.portions.fed[chosen].sum(), law.portions.turns[chosen].sum())]
     totals += [(fed, turns) for fed, turns in _shortfalls(part) if fed > _TRICKLE * mean * turns]
     fed, turns = np.sum(totals, axis=0).tolist()
-    return replace(interval, low=interval.low * min(fed / turns / mean, 1.0)).scaled(1 / GRAM)
+    lowest = interval.low * min(fed / turns / mean, 1.0)
+    fed, turns = np.sum([totals[0], *_during_refills(part)], axis=0).tolist()
+    overall = interval.scaled(fed / turns / mean)
+    return Interval(overall.value, min(lowest, overall.low), max(interval.high, overall.high)).scaled(
+        1 / GRAM
+    )
+
+
+def _during_refills(part: Part) -> Iterator[tuple[float, float]]:
+    """The mass that the model feeds and the turns made, while refills blind the scale."""
+    for run in part.runs:
+        time, blind = run.log.time, np.zeros(len(run.log.time), dtype=bool)
+        for refill in (refill for own, refill in part.refills if own is run and run.log.scale != "catch"):
+            blind[slice(*np.searchsorted(time, [refill.start_s, refill.end_s]))] = True
+        turns = np.diff(run.log.revolutions) * blind[:-1]
+        yield float(part.solution.feed_factor(run)[:-1] @ turns), float(turns.sum())
 
 
 def _shortfalls(part: Part) -> Iterator[tuple[float, float]]:

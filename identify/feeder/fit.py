@@ -62,7 +62,7 @@ def _speed_fit(part: Part, checks: Sequence[Run]) -> SpeedFit:
     held_out = tuple(trace_of(run, estimate.model, part, is_held_out=True) for run in checks)
     deliveries = [Delivery.of(trace) for trace in traces]
     refills = tuple(refill_records(part, deliveries))
-    conditions = conditions_of(part, estimate.model) | setpoint_errors(part, deliveries)
+    conditions = conditions_of(part, estimate.model, deliveries) | setpoint_errors(part, deliveries)
     if excesses := [each.excess_g for each in refills if np.isfinite(each.excess_g)]:
         conditions["refill_excess_g"] = float(np.mean(excesses))
     warnings = [*diagnose(part, estimate, conditions, deliveries), *event_warnings(part.runs)]

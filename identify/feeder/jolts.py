@@ -18,6 +18,8 @@ from plantfit.schemas.arrays import Flags, Floats, Indices
 _WILD_SIGMAS = 6.0
 _TREND_READINGS = 21
 _NOISE_READINGS = 61
+# Nearby noise of more than this many times the usual may be the jolt's own doing.
+_LUMPIEST = 4.0
 # Wild steps this close are one jolt.
 _NEAR_READINGS = 4
 # A hand on the scale is lifted again within this many readings, and little of its push remains.
@@ -91,6 +93,7 @@ class Jolt:
     peak: int
     last: int
     net_kg: float
+    flow_kg_s: float
     returns: bool
     is_knock: bool
     is_gradual: bool
@@ -102,10 +105,11 @@ def find_jolts(steps: Steps, log: WeightLog) -> list[Jolt]:
     flagged = _flagged(steps, log)
     limits = _WILD_SIGMAS * steps.nearby_noise
     backwards = _reversals(
-        steps.fed, np.minimum(limits, 4 * _WILD_SIGMAS * steps.noise + 4 * steps.slack + steps.brisk)
+        steps.fed, np.minimum(limits, _WILD_SIGMAS * (_LUMPIEST * steps.noise + steps.slack) + steps.brisk)
     )
     wild = (np.abs(steps.sizes - steps.trend) > limits) & ~steps.is_gap | backwards | flagged
-    calm = ~wild if not wild.all() else wild
+    calm = ~wild & (steps.trend > -steps.noise)
+    calm = calm if calm.any() else ~calm
     flow = (
         np.interp(steps.time[1:], steps.time[1:][calm], (steps.trend / steps.seconds)[calm]) * steps.seconds
     )
@@ -145,14 +149,19 @@ def _jolt(steps: Steps, excess: Floats, span: tuple[int, int, int], flagged: Fla
     shown = slice(start, horizon + 1)
     height, fed = float(np.abs(np.cumsum(own)).max()), steps.fed[shown]
     if abs(own.sum()) < _REMAINS_OF_KNOCK * height:
-        # It is back already, and can only ring. The flow may be changing, as in a start, so that is taken out.
+        # It is back already, and can only ring. The flow may be changing, as in a start, so that is taken
+        # out.
         fed = np.append(0.0, np.cumsum(excess[start:horizon]))
     settling = settling_of(steps.time[shown], fed, peak - start, steps.noise, filter_s)
     settled = int(np.searchsorted(steps.time, steps.time[start] + settling.seconds))
     last = min(max(settled, stop) + 1, max(horizon, stop))
 
     net = float(excess[start:last].sum())
-    chance = 4 * float(steps.nearby_noise[start]) * (1 + (last - start) / 4) ** 0.5
+    chance = (
+        4
+        * min(float(steps.nearby_noise[start]), _LUMPIEST * steps.noise + steps.slack[start])
+        * (1 + (last - start) / 4) ** 0.5
+    )
     flow = abs(float(steps.sizes[start:last].sum()) - net)
     is_flagged = bool(flagged[start:stop].any())
     returns = abs(net) < chance and not is_flagged
@@ -160,11 +169,25 @@ def _jolt(steps: Steps, excess: Floats, span: tuple[int, int, int], flagged: Fla
     # A slow gain has begun before it stands out from the noise.
     first = max(start - (0 if is_knock else 1 + (peak - start) // 10), 0)
     is_gradual = np.count_nonzero(own < 0.2 * own.min()) >= _NEAR_READINGS
-    return Jolt(first, peak, last, net, returns, is_knock, bool(is_gradual), is_flagged, settling.tail_s)
+    return Jolt(
+        first,
+        peak,
+        last,
+        net,
+        flow / (steps.time[last] - steps.time[start]),
+        returns,
+        is_knock,
+        bool(is_gradual),
+        is_flagged,
+        settling.tail_s,
+    )
 
 
 def _flagged(steps: Steps, log: WeightLog) -> Flags:
-    """The steps that the log itself marks as a refill. A flow tag is frozen or wild then, as the weight is."""
+    """The steps that the log itself marks as a refill.
+
+    A flow tag is frozen or wild then, as the weight is.
+    """
     if log.refilling is None or log.scale == "catch":
         return np.zeros(len(steps.sizes), dtype=bool)
     so_far = np.append(0, np.cumsum(log.refilling))

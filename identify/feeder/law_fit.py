@@ -22,13 +22,19 @@ _NEARLY_LINEAR = 0.03
 _VAGUE_COEFFICIENT, _VAGUE_SHAPE = 30.0, 2.0
 # Beyond this standard error, the data say less of β than the range of published powders does.
 _HOPELESS_BETA = 0.25
+# Wander and side effects only roughly have the forms that are fitted. Without this share added to its width,
+# β's interval held the truth in 92 % of simulated production logs.
+_FORMS_ARE_ROUGH = 0.3
 # A law is tested for a bend where the hopper's mass changes by this factor.
 _WIDE_RANGE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class LawFit:
-    """A linear fit about the law `base`, times `level_gains`. Its coefficients are the law's, then the effects'."""
+    """A linear fit about the law `base`, times `level_gains`.
+
+    Its coefficients are the law's, then the effects'.
+    """
 
     problem: LawProblem
     portions: Portions
@@ -87,7 +93,11 @@ class LawFit:
 
     @cached_property
     def draws(self) -> Floats:
-        return self.average.draws()
+        """Coefficients from the posterior, spread wider as far as they rest on the assumed forms."""
+        average = self.average
+        has_effects = any(each.name != "bend" for each in self.effects)
+        reliance = 1.0 if has_effects else float(average.weights[self._noise.wanders > 0].sum())
+        return average.mean + (average.draws() - average.mean) * (1 + _FORMS_ARE_ROUGH * reliance)
 
     @cached_property
     def average(self) -> Average:
@@ -160,8 +170,8 @@ def fit_law(problem: LawProblem, portions: Portions, level_gains: Floats) -> Law
     turns = portions.turns * level_gains[portions.circumstances.level]
     gains = level_gains * portions.turns.sum() / turns.sum()
     turns = portions.turns * gains[portions.circumstances.level]
-    # Portions in a transient count for less here too.
-    weights = 1 / np.hypot(1.0, portions.mistiming / (0.02 * np.abs(portions.fed).mean()))
+    # Doubted portions count for less here too.
+    weights = 1 / np.hypot(1.0, portions.doubt / (0.02 * np.abs(portions.fed).mean()))
     base = problem.least_squares(
         lambda basis: np.array([law(portions.circumstances.mass) * turns * weights for law in basis]),
         portions.fed * weights,

@@ -1,4 +1,7 @@
-"""A feed-factor law with the user's limits on it. Its values are its coefficients in kg/rev, then its shape."""
+"""A feed-factor law with the user's limits on it.
+
+Its values are its coefficients in kg/rev, then its shape.
+"""
 
 import math
 from collections.abc import Callable, Sequence

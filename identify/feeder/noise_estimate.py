@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -12,7 +13,7 @@ from plantfit.identify.estimation.noise import Noise
 from plantfit.identify.estimation.robust import median
 from plantfit.identify.feeder.run import Run
 from plantfit.identify.feeder.weight_noise import WeightNoise
-from plantfit.schemas.arrays import Floats
+from plantfit.schemas.arrays import Flags, Floats
 
 # Flow noise may grow with the flow as its square, in proportion, or not at all; the likelihood decides.
 _EXPONENTS = (2.0, 1.0, 0.0)
@@ -44,7 +45,10 @@ class NoiseLevels:
 
 @dataclass(frozen=True, eq=False)
 class NoiseEstimate:
-    """`usual_kg` is the mass of a usual step, which takes `usual_s`. `rounding` adds to the scale's variance."""
+    """`usual_kg` is the mass of a usual step, which takes `usual_s`.
+
+    `rounding` adds to the scale's variance.
+    """
 
     model: WeightNoise
     levels: NoiseLevels
@@ -54,7 +58,7 @@ class NoiseEstimate:
 
     @property
     def scale_kg(self) -> float:
-        return math.sqrt(self.rounding + self.levels.reading + self.levels.filtered)
+        return math.sqrt(self.scale_variance(math.inf) / 2)
 
     @property
     def filter_s(self) -> float:
@@ -67,9 +71,9 @@ class NoiseEstimate:
 
     def scale_variance(self, seconds: float) -> float:
         """What the scale adds to the difference of two readings this far apart."""
-        levels = self.levels
-        alike = math.exp(-seconds / levels.filter_s) if levels.filter_s else 0.0
-        return 2 * (self.rounding + levels.reading + levels.filtered * (1 - alike))
+        # Smooth noise is the scale's only behind a filter. Else it is the flow's, or the controller's.
+        unlike = -math.expm1(-seconds / self.filter_s) if self.filter_s else 0.0
+        return 2 * (self.rounding + self.levels.reading + self.levels.filtered * unlike)
 
 
 def estimate_noise(runs: Sequence[Run], regressors: Floats, fed_by_model: Floats) -> NoiseEstimate:
@@ -105,7 +109,7 @@ class _Layout:
     fed_by_model: Floats
 
     @cached_property
-    def _steps(self) -> tuple[np.ndarray, Floats, Floats, Floats]:
+    def _steps(self) -> tuple[Flags, Floats, Floats, Floats]:
         starts = np.concatenate([run.starts for run in self.runs])
         # Logs are taken to be far apart in time.
         seconds = np.concatenate([np.diff(run.time, prepend=-1e12) for run in self.runs])
@@ -132,11 +136,16 @@ class _Layout:
         }
 
     def noise(self, levels: NoiseLevels, rows: slice) -> WeightNoise:
-        starts, seconds, mass, slack = (each[rows] for each in self._steps)
-        flow = levels.flow * self._patterns[levels.exponent][rows]
-        shape = {"filter_s": levels.filter_s, "filtered": levels.filtered}
+        starts, seconds, mass, slack = self._steps
         return WeightNoise(
-            starts, seconds, mass, flow, levels.reading + slack, math.sqrt(levels.wander), **shape
+            starts[rows],
+            seconds[rows],
+            mass[rows],
+            flow=levels.flow * self._patterns[levels.exponent][rows],
+            reading=levels.reading + slack[rows],
+            wander=math.sqrt(levels.wander),
+            filter_s=levels.filter_s,
+            filtered=levels.filtered,
         )
 
 
@@ -198,11 +207,10 @@ def _polished(start: NoiseLevels, names: Sequence[str], deviance: Deviance) -> N
         factors = np.exp(logs.clip(-25, 25))
         return replace(start, **{name: getattr(start, name) * factors[at] for at, name in enumerate(names)})
 
+    def misfit(logs: Floats) -> float:
+        return deviance(build(logs))
+
     simplex = np.vstack([np.zeros(len(names)), np.eye(len(names))])
-    found = minimize(
-        lambda logs: deviance(build(logs)),
-        simplex[0],
-        method="Nelder-Mead",
-        options={"initial_simplex": simplex, "xatol": 10.0, "fatol": 0.2, "maxfev": 60 * len(names)},
-    )
-    return build(found.x)
+    options: Any = {"initial_simplex": simplex, "xatol": 10.0, "fatol": 0.2, "maxfev": 60 * len(names)}
+    origin: Floats = simplex[0]
+    return build(minimize(misfit, origin, method="Nelder-Mead", options=options).x)

@@ -39,10 +39,10 @@ class Part:
         portions = self.solution.law.portions
         return portions.used & (self.level is None or portions.circumstances.level == self.level)
 
-    @property
+    @cached_property
     def dynamics(self) -> Dynamics | None:
         moves = self.solution.moves
-        return moves.together if self.level is None else moves.by_level[self.level]
+        return moves.together if self.level is None else moves.at(self.level)
 
     @cached_property
     def moves(self) -> list[tuple[Run, Move]]:
@@ -53,7 +53,7 @@ class Part:
             if self.level in (None, run.level[move.end])
         ]
 
-    @property
+    @cached_property
     def refills(self) -> list[tuple[Run, Refill]]:
         return [
             (run, refill)

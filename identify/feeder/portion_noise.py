@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from plantfit.identify.estimation.averaging import NoiseAccounts
-from plantfit.identify.estimation.robust import median, robust_sigma, rolling_median
+from plantfit.identify.estimation.robust import median, robust_sigma
 from plantfit.identify.feeder.portions import Portions
 from plantfit.identify.feeder.weight_noise import WeightNoise
 from plantfit.schemas.arrays import Floats
@@ -18,7 +18,6 @@ _SCALE_SHARES = (0.02, 0.4, 4.0, 100.0)
 _WANDERS = tuple(0.0025 * 2.0**doublings for doublings in range(8))
 _WANDER_TIMES_S = (30.0, 100.0, 300.0, 1000.0)
 _CHANCE_OF_NO_WANDER = 0.3
-_NEIGHBOURS, _STRAY_SIGMAS = 7, 5.0
 # Means over adjacent portions of a random walk are as alike as under a filter of this many portions.
 _MEAN_AS_FILTER = 1 / math.log(5)
 
@@ -39,10 +38,6 @@ class PortionNoise:
         # Differences leave out the wander. They have twice the flow's variance, and six times the scale's.
         rough = max(robust_sigma(np.diff(residual[used])), 1e-5 * usual_kg) ** 2
         blur_s = math.hypot(_MEAN_AS_FILTER * usual_s, float(portions.filter_s.max()))
-        # What an upset has left behind counts only as far as it is credible.
-        strays = np.zeros(len(residual))
-        strays[used] = residual[used] - rolling_median(residual[used], _NEIGHBOURS)
-        strays *= strays**2 > _STRAY_SIGMAS**2 * rough
         shapes = [(0.0, 1.0), *itertools.product(_WANDERS, _WANDER_TIMES_S)]
         chances = [_CHANCE_OF_NO_WANDER] + [(1 - _CHANCE_OF_NO_WANDER) / (len(shapes) - 1)] * (
             len(shapes) - 1
@@ -50,7 +45,7 @@ class PortionNoise:
         products, determinants = [], []
         for share in _SCALE_SHARES:
             flow = rough / (1 + 6 * share)
-            steps = flow * expected / usual_kg + portions.mistiming**2 + strays**2
+            steps = flow * expected / usual_kg + portions.doubt**2
             reading = np.full(len(steps), share * flow)
             for wander, seconds in shapes:
                 noise = WeightNoise(

@@ -5,11 +5,12 @@ jitter, and leaves the slow changes that the feed factor's law is about.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
+from plantfit.identify.estimation.robust import robust_sigma, rolling_median
 from plantfit.identify.feeder.response import Response
 from plantfit.identify.feeder.run import Circumstances, Run
 from plantfit.schemas.arrays import Flags, Floats
@@ -20,13 +21,14 @@ _PER_CYCLE = 12
 _FEWEST = 12
 # The share of its delay by which a transient may be mistimed, besides half a sample.
 _DELAY_DOUBT = 0.1
+_NEIGHBOURS, _STRAY_SIGMAS = 7, 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class Portions:
     """Each entry is the step from the middle of one portion to the next. One that `starts` a chain is empty.
 
-    `mistiming` is the error in kg that the doubt about a transient's timing may bring. `filter_s` is
+    `doubt` is a further error in kg, such as a transient's uncertain timing brings. `filter_s` is
     the scale's, as far as it is known.
     """
 
@@ -34,16 +36,24 @@ class Portions:
     seconds: Floats
     turns: Floats
     fed: Floats
-    mistiming: Floats
+    doubt: Floats
     filter_s: Floats
     circumstances: Circumstances
 
     @classmethod
     def of(cls, runs: Sequence[Run], response: Response, filter_s: float = 0.0) -> Self:
         parts = [_cut(run.readings, response, filter_s) for run in runs if len(run.readings.rows)]
-        arrays = [np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)[:-1]]
-        seen = Circumstances(*map(np.concatenate, zip(*(part.circumstances for part in parts), strict=True)))
-        return cls(*arrays, seen)  # type: ignore[call-arg]
+        arrays = {each.name: [getattr(part, each.name) for part in parts] for each in fields(cls)}
+        seen = Circumstances._make(map(np.concatenate, zip(*arrays.pop("circumstances"), strict=True)))
+        return cls(circumstances=seen, **{name: np.concatenate(own) for name, own in arrays.items()})
+
+    def doubting_strays(self, feed_factor: Floats) -> Self:
+        """A portion far off its neighbours, by a rough `feed_factor`, may hold the remains of an upset."""
+        errors = (self.fed - feed_factor * self.turns)[self.used]
+        strays = errors - rolling_median(errors, _NEIGHBOURS)
+        doubt = self.doubt.copy()
+        doubt[self.used] += np.abs(strays) * (np.abs(strays) > _STRAY_SIGMAS * robust_sigma(np.diff(errors)))
+        return replace(self, doubt=doubt)
 
     @property
     def used(self) -> Flags:
@@ -83,7 +93,7 @@ def _cut(run: Run, response: Response, filter_s: float) -> Portions:
         np.where(is_empty, 0.0, steps(run.fed)),
         _mistiming(run, response, np.abs(steps(_scheduled_flow(run, response))), turns),
         np.full(len(firsts), filter_s or max(log.filter_s or 0.0, run.upsets.tail_s)),
-        Circumstances(*(each[nearest] for each in run.circumstances))._replace(mass=mass),
+        Circumstances._make(each[nearest] for each in run.circumstances)._replace(mass=mass),
     )
 
 

@@ -65,7 +65,8 @@ def _checked(log: WeightLog) -> WeightLog:
         raise LogError(f"The weight has {count} usable values, which is too few to fit.")
     if log.refilling is not None and log.refilling.mean() > _MOSTLY:
         raise LogError(
-            f"The `refill` column is on in {log.refilling.mean():.0%} of the rows. It must be 0 between refills."
+            f"The `refill` column is on in {log.refilling.mean():.0%} of the rows. "
+            "It must be 0 between refills."
         )
     return log
 

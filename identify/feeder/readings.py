@@ -34,7 +34,10 @@ class Readings:
 
     @property
     def rounding(self) -> float:
-        """The variance that rounding gives a reading. The edge of a stair is known far better than its top."""
+        """The variance that rounding gives a reading.
+
+        The edge of a stair is known far better than its top.
+        """
         return (self.digit_kg / (10 if self.stair_kg else 1)) ** 2 / 12
 
 
@@ -76,4 +79,4 @@ def _one_for_each_edge(changed: Indices, edges: Floats, digit: float) -> Indices
     """A noisy scale flickers across an edge. The middle of that is when the weight passed it."""
     firsts = np.flatnonzero(np.abs(np.diff(edges, prepend=np.inf)) > digit / 4)
     lasts = np.append(firsts[1:], len(changed)) - 1
-    return changed[(firsts + lasts) // 2]
+    return np.asarray(changed[(firsts + lasts) // 2])

@@ -30,8 +30,8 @@ _SCALE_DOUBT = 5.0
 class Repeatability:
     """sd/mean of the measured rate, in %.
 
-    `detrended_pct` leaves out the fall as the hopper empties. `flow_pct` leaves out the scale's own noise, and
-    is NaN where that hides the flow's.
+    `detrended_pct` leaves out the fall as the hopper empties. `flow_pct` leaves out the scale's own noise,
+    and is NaN where that hides the flow's.
     """
 
     window_s: float
@@ -115,7 +115,7 @@ def _over(
             else math.nan
         )
 
-    blur = max(noise.filter_s, *(_blur_s(each) for each in deliveries))
+    blur = max(_blur_s(each, noise) for each in deliveries)
     flow = percent(rates([each.without_stairs for each in deliveries]), scale)
     return Repeatability(
         window,
@@ -126,7 +126,7 @@ def _over(
 
 
 def _windows(time: Floats, steady: Flags, seconds: float) -> tuple[Indices, Indices]:
-    """The first and the last row of each window, within a tenth of this length, in which all steps are steady."""
+    """The first and last rows of the steady windows that are within a tenth of this length."""
     last = np.minimum(np.searchsorted(time, time + 0.9 * seconds), len(time) - 1)
     nearer = np.minimum(np.searchsorted(time, time + 0.9999 * seconds), len(time) - 1)
     last = np.where(time[nearer] - time <= 1.1 * seconds, nearer, last)
@@ -179,13 +179,12 @@ def _seconds_weighed(delivery: Delivery) -> Floats:
     return np.asarray(np.cumsum(np.diff(time, prepend=time[0]) * delivery.is_weighed))
 
 
-def _blur_s(delivery: Delivery) -> float:
-    upsets = delivery.run.upsets
-    return max(
-        delivery.run.log.filter_s or 0.0,
-        upsets.tail_s,
-        upsets.readings.hold_s * bool(upsets.readings.stair_kg),
-    )
+def _blur_s(delivery: Delivery, noise: NoiseEstimate) -> float:
+    log, upsets = delivery.run.log, delivery.run.upsets
+    # A catch scale is often so quiet that the flow's own smoothness would pass for a filter.
+    seen = max(upsets.tail_s, noise.filter_s * (log.scale != "catch"))
+    stairs = upsets.readings.hold_s * bool(upsets.readings.stair_kg)
+    return max(seen if log.filter_s is None else log.filter_s, stairs)
 
 
 def _noise(part: Part, deliveries: Sequence[Delivery]) -> NoiseEstimate:

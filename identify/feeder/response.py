@@ -32,4 +32,4 @@ class Response:
         for level, times in enumerate(self.times):
             own = np.cumsum(changes * (run.level[: len(drive)] == level))
             total += conveyed(time, own, *times, 0.0, filter_s)
-        return total
+        return np.asarray(total)

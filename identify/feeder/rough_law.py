@@ -37,7 +37,7 @@ class RoughLaw:
         # By mass fed, so that a long stoppage with a trickle counts for little.
         sizes = np.minimum(portions.fed[flowing] / np.quantile(portions.fed[flowing], 0.9), 1.0)
         usual = float(np.quantile(target, 0.5, weights=sizes, method="inverted_cdf"))
-        found = np.zeros(levels + degree)
+        found: Floats = np.zeros(levels + degree)
         for _ in range(_ROUNDS):
             errors = np.abs(target - usual - columns @ found)
             weighted = columns.T * sizes * _SMALL_ERROR / np.maximum(errors, _SMALL_ERROR)

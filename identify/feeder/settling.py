@@ -27,7 +27,10 @@ class Settling(NamedTuple):
 
 
 def settling_of(time: Floats, fed: Floats, begun: int, step_noise: float, filter_s: float) -> Settling:
-    """The readings run from the upset's start until something else happens. It is at its height until `begun`."""
+    """The readings run from the upset's start until something else happens.
+
+    It is at its height until `begun`.
+    """
     after = len(fed) - begun
     if after <= 2:
         return Settling(float(time[-1] - time[0]), 0.0)

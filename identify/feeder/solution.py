@@ -79,6 +79,7 @@ def solve(runs: Sequence[Run], levels: int, law: LawProblem) -> Solution | None:
     portions = Portions.of(moves.runs, response, moves.together.noise.filter_s if moves.together else 0.0)
     if portions.used.sum() < _FEWEST_PORTIONS or portions.fed.sum() <= 0:
         return None
+    portions = portions.doubting_strays(rough_law.at(portions.circumstances))
     return Solution(options, moves, response, fit_law(law, portions, np.exp(rough_law.constants)))
 
 

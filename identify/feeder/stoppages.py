@@ -1,4 +1,4 @@
-"""Find where too little powder flows: the screw stops, the powder bridges or ratholes, or the hopper empties."""
+"""Find where too little powder flows: at a stop, a bridge, a rathole or an empty hopper."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -121,7 +121,10 @@ class FlowWatch:
         return runs(short)
 
     def _is_late_response(self, first: int, last: int, expected: Floats, window: int) -> bool:
-        """Whether a shortfall begins with a move, and ends before the next. It is for the dynamics to explain."""
+        """Whether a shortfall begins with a move, and ends before the next.
+
+        It is for the dynamics to explain.
+        """
         schedule, rows = self.run.schedule, self._rows
         place = (
             int(np.searchsorted(schedule.edges, rows[min(first + window // 2 + 1, len(rows) - 1)], "right"))

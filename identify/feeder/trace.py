@@ -11,7 +11,7 @@ from plantfit.identify.feeder.response import Response
 from plantfit.identify.feeder.run import Run
 from plantfit.identify.fit_result import Score
 from plantfit.identify.models.feeder import FeederModel, outflow
-from plantfit.schemas.arrays import Floats
+from plantfit.schemas.arrays import Floats, Indices
 from plantfit.schemas.units import KG_PER_HOUR
 
 
@@ -69,7 +69,7 @@ def score_of(traces: Sequence[FeederTrace]) -> Score:
     )
 
 
-def _anchors(run: Run) -> np.ndarray:
+def _anchors(run: Run) -> Indices:
     """For each row, the row whose measured mass the model goes on from."""
     anchors = np.arange(len(run.log.time))
     if run.upsets.hopper_mass is not None and len(run.rows):

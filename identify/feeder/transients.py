@@ -149,7 +149,9 @@ class Criterion:
         moved = self.weigh(self.problem.moved(times, self.view))
         basis, target = self._rest
         moved = moved - (basis @ moved) @ basis
-        return np.asarray(target - moved * max(moved @ target, 0.0) / max(moved @ moved, 1e-300))
+        return np.asarray(
+            target - moved * max(float(moved @ target), 0.0) / max(float(moved @ moved), 1e-300)
+        )
 
     def sse(self, times: Sequence[float]) -> float:
         residual = self.residual(times)

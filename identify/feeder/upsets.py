@@ -56,14 +56,19 @@ def find_upsets(log: WeightLog) -> Upsets:
     is_repeated = sum(_is_gain(jolt, log) and not jolt.is_flagged for jolt in jolts) > 1
 
     tares, tails = np.zeros(len(log.time)), []
+    levels = np.where(readings.fresh, readings.fed, np.nan)
     for jolt in jolts:
         first, last = int(rows[jolt.first]), int(rows[jolt.last])
         start_s, end_s = float(log.time[first]), float(log.time[last])
         trusted[first + (jolt.first > 0) : last + (jolt.last == len(rows) - 1)] = False
+        levels[first + 1 : last] = np.nan
         broken[last] |= not jolt.returns
         if jolt.is_flagged or (_is_gain(jolt, log) and (is_repeated or _is_large_or_slow(jolt, log))):
             events.append(Refill("refill", start_s, end_s, float(log.time[rows[jolt.peak]]), -jolt.net_kg))
             tails.append(jolt.tail_s)
+            # The hopper was fullest when the pouring ended, by what has been fed since.
+            poured = rows[jolt.peak]
+            levels[poured] = readings.fed[last] - jolt.flow_kg_s * (end_s - log.time[poured])
         elif jolt.is_knock:
             events.append(Event("knock", start_s, end_s))
         else:
@@ -71,8 +76,8 @@ def find_upsets(log: WeightLog) -> Upsets:
             tares[last] = jolt.net_kg
     events += _refills_on_other_scale(log)
 
-    sound = rows[trusted[rows]] if trusted[rows].any() else rows
-    mass = _hopper_mass(log, np.interp(log.time, log.time[sound], (readings.fed - np.cumsum(tares))[sound]))
+    known = np.isfinite(levels)
+    mass = _hopper_mass(log, np.interp(log.time, log.time[known], (levels - np.cumsum(tares))[known]))
     ordered = tuple(sorted(events, key=lambda event: event.start_s))
     return Upsets(readings, trusted, broken, mass, steps.noise, median(np.array(tails or [0.0])), ordered)
 

@@ -72,8 +72,8 @@ class WeightNoise:
 
     @cached_property
     def _gains(self) -> Floats:
-        noises = (self.flow, self.reading, float(self.wander) ** 2, float(self.filtered))
-        return _kalman_gains(self.starts, self.mass, *self._decays, *noises)
+        wander, filtered = float(self.wander) ** 2, float(self.filtered)
+        return _kalman_gains(self.starts, self.mass, *self._decays, self.flow, self.reading, wander, filtered)
 
 
 # The states are the filter's output, the wander, and the lag: that output less the true weight.

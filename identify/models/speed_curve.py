@@ -61,7 +61,7 @@ class SpeedCurve:
 
 
 def with_dynamics(rows: Sequence[Mapping[Any, Any]]) -> list[dict[Any, Any]]:
-    """Rows in order of speed, each with its own dynamics, its earlier ones, or those of the speeds around it."""
+    """Rows in order of speed, with their own dynamics, earlier ones, or those of the speeds around."""
     known = [known_dynamics(row) for row in rows]
     speeds = [row["speed_rpm"] for row, own in zip(rows, known, strict=True) if own]
 

@@ -62,9 +62,9 @@ def label(panel: Axes, *, y: str | None = None, x: str | None = None) -> None:
         panel.set_xlabel(x, fontsize=9.5, parse_math=False)
 
 
-def legend(panel: Axes) -> None:
-    """One row above the panel, where it hides no data."""
-    handles = dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
+def legend(panel: Axes, of: Axes | None = None) -> None:
+    """One row above the panel, where it hides no data. It may name what is in another panel."""
+    handles = dict(zip(*reversed((of or panel).get_legend_handles_labels()), strict=True))
     if handles:
         panel.legend(
             handles.values(),

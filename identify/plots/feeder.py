@@ -13,6 +13,7 @@ from plantfit.schemas.arrays import Floats
 from plantfit.schemas.units import GRAM, KG_PER_HOUR, RPM
 
 _RATE = "feed rate (kg/h)"
+_MANY_REFILLS = 10
 
 
 def plot_feed_rate(traces: Sequence[FeederTrace]) -> Figure:
@@ -45,8 +46,35 @@ def plot_feed_rate(traces: Sequence[FeederTrace]) -> Figure:
     return figure
 
 
+def plot_refill_cycles(trace: FeederTrace) -> Figure | None:
+    """A few cycles from the middle of a log that has too many to see."""
+    run, log, refills = replace(trace.run, focus=None), trace.log, trace.run.upsets.refills
+    if len(refills) < _MANY_REFILLS:
+        return None
+    shown_refills = refills[len(refills) // 2 :][:4]
+    shown = (log.time >= shown_refills[0].start_s) & (log.time <= shown_refills[-1].start_s)
+    run = replace(run.within(shown), window=min(run.window, 10))
+    figure, panels = canvas.stacked([1.2, 1.6, 0.9])
+    weight, rate, speed = panels
+    canvas.line(weight, log.time[shown], log.weight[shown], canvas.DATA)
+    centres = _broken(run, run.windows.centres)
+    canvas.line(rate, centres, _broken(run, run.rate / KG_PER_HOUR), canvas.DATA, f"mean of {run.window}")
+    canvas.line(rate, log.time[shown], trace.flow[shown] / KG_PER_HOUR, canvas.MODEL, "model", linewidth=1.7)
+    canvas.line(speed, log.time[shown], log.speed[shown] / RPM, canvas.INPUT, drawstyle="steps-post")
+    for panel in panels:
+        canvas.shade(panel, shown_refills[:-1], 1.0)
+    canvas.label(weight, y="weight (kg)")
+    canvas.label(rate, y=_RATE)
+    canvas.label(speed, y="speed (rpm)", x="time (s)")
+    canvas.legend(weight, of=rate)
+    return figure
+
+
 def plot_conditioning(traces: Sequence[FeederTrace]) -> Figure:
-    """The weight, and the raw against the smoothed rate, with all that was removed. The traces are of one log."""
+    """The weight, and the raw against the smoothed rate, with all that was removed.
+
+    The traces are of one log.
+    """
     run, log = replace(traces[0].run, focus=None), traces[0].log
     figure, (top, bottom) = canvas.stacked([1.4, 2.2], share_time=False)
     axis, unit = canvas.time_unit(float(np.ptp(log.time)))

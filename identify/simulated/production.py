@@ -147,7 +147,7 @@ class _Controller:
             self._rate += (loss - self._rate) * STEP_S / _RATE_FILTER_S
             self._rpm_per_kg_h *= 1 + (1 - self._rate / self.setpoint) * STEP_S / line.controller_s
             self._rpm_per_kg_h = min(self._rpm_per_kg_h, line.max_speed_rpm / self.setpoint)
-        return self.setpoint * self._rpm_per_kg_h
+        return float(self.setpoint * self._rpm_per_kg_h)
 
 
 def _logged(

@@ -12,7 +12,7 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     logs = folder / "out" / "simulated-logs"
     write_demo_logs(logs)
-    assert len(list(logs.glob("*.csv"))) == 21
+    assert len(list(logs.glob("*.csv"))) == 22
     for file in logs.iterdir():
         if not any(name in file.name for name in _KEPT):
             file.unlink()

@@ -4,13 +4,15 @@ import re
 import shlex
 import shutil
 import tomllib
+from pathlib import Path
 
 import duckdb
 import pytest
 from playwright.sync_api import sync_playwright
 
 import plantfit
-from plantfit.schemas.description import ALL_KEYS, parse_description
+from plantfit.ingest.descriptions import load_descriptions
+from plantfit.schemas.description import ALL_KEYS
 from plantfit.schemas.tables import TABLES
 from plantfit.schemas.warnings import WARNINGS
 from tests.support import ROOT, fit_and_publish, write_step_log
@@ -32,12 +34,11 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, demo, tmp_path,
         elif language == "sql":
             assert duckdb.sql(code).fetchall(), code
         elif language == "toml":
-            keys = tomllib.loads(code)
-            assert (
-                parse_description({"asset": "any", **keys}, page.name)
-                if "kind" in keys
-                else plantfit.read_scenario(keys)
-            )
+            if tomllib.loads(code).keys() & {"kind", "weight", "fit"}:
+                Path("any.toml").write_text(code, encoding="utf-8")
+                assert load_descriptions(Path("any.csv"))
+            else:
+                assert plantfit.read_scenario(tomllib.loads(code))
         for line in code.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line.partition(" > ")[0], comments=True) or [""]
             if program == "plantfit":
@@ -101,6 +102,16 @@ def test_every_page_opens_offline_and_says_that_it_is_simulated(browser, demo):
         "Validation",
     ]
     assert sorted(order, key=feeder.index) == order
+    shift = next(text for url, text in texts.items() if "experiments/filler" in url)
+    order = [
+        "Off the set point",
+        "Refill level",
+        "Range of rates",
+        "against hopper mass",
+        "Refill cycles",
+        "Refills\n",
+    ]
+    assert sorted(order, key=shift.index) == order
 
 
 def test_users_text_stays_text_and_inside_the_folder(browser, tmp_path):

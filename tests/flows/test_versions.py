@@ -90,3 +90,26 @@ def test_a_file_still_being_written_waits(logs, run, monkeypatch):
         )
         assert run(settle_s=3600) == {"loop": "waiting"}
     assert run() == {"loop": "fitted"}
+
+
+@pytest.mark.parametrize("moved", [False, True])
+def test_a_new_method_refits_all_and_changes_no_order_no_withdrawal_and_no_drift(
+    logs, store, run, monkeypatch, moved
+):
+    # The undated logs arrive against the order of their names, and the last two together.
+    for names in (["z"], ["m", "n"], ["a"]):
+        for name in names:
+            write_step_log(logs, name, asset="oven", gain=ord(name) - 95.0)
+        run()
+    store.withdraw(store.current("process")["fit_id"].item(), "the sensor was loose")
+    drift = store.history("drift")["drift_id"].tolist()
+    for file in list(logs.iterdir()) if moved else ():
+        (logs / "archive").mkdir(exist_ok=True)
+        file.rename(logs / "archive" / file.name)
+
+    monkeypatch.setattr(jobs, "METHOD_VERSION", jobs.METHOD_VERSION + 1)
+    assert set(run().values()) == {"fitted"}
+    current = store.current("process").iloc[0]
+    assert current["gain"] == pytest.approx(ord("n") - 95, rel=0.01)
+    assert current["fit_id"] in store.history("process")["fit_id"][4:].tolist()
+    assert store.history("drift")["drift_id"].tolist() == drift

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import plantfit
+from benchmarks.peers import published_feeder_recipe
 from plantfit import FeederModel, SpeedCurve
 from plantfit.identify.models.feed_factor import ExponentialLaw
 from plantfit.identify.simulated.feeder import FeederNoise, simulate_weight
@@ -57,7 +58,7 @@ STOPPING = np.where((TIME >= 250) & (TIME < 400), 0, RUN.speed_rpm)
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_upsets_are_named_and_left_out(values, speed, code):
-    row = fitted(values, speed)
+    row = fitted(values, speed, weight_filter_s=0)
     assert row["warnings"] == [code]
     assert_recovered(row)
 
@@ -119,7 +120,6 @@ def test_the_exponential_feed_factor_is_recovered():
     ("values", "speed", "code"),
     [
         (weight(fill=100.0), RUN.speed_rpm, "narrow_hopper_range"),
-        (weight(time=np.arange(660.0))[100:], RUN.speed_rpm, "no_start_up"),
         (weight(0.0), RUN.speed_rpm, "no_response"),
         (weight(0.0), np.zeros(len(TIME)), "constant_input"),
         (1000 * weight(), RUN.speed_rpm, "implausible_efficiency"),
@@ -130,6 +130,34 @@ def test_a_run_that_holds_no_sound_answer_says_so(values, speed, code):
     row = fitted(values, speed)
     assert code in row["warnings"]
     assert row["verdict"] != "good"
+
+
+def test_a_run_that_opens_in_full_flow_gives_its_law_and_no_dynamics():
+    fit = plantfit.fit_feeder(TIME, weight(time=np.arange(660.0))[100:], RUN.speed_rpm, **RUN.keys)
+    row = fit.to_frame().iloc[0]
+    assert (row["verdict"], row["warnings"]) == ("good", ["no_start_up"])
+    assert row["alpha"] == pytest.approx(RUN.alpha, rel=0.03)
+    assert row[[name + end for name in ("tau_s", "theta_s") for end in ("", "_low", "_high")]].isna().all()
+    rate = fit.simulate([0, 10], RUN.speed_rpm, 4.0)["feed_rate_kg_h"].iloc[-1]
+    assert rate == pytest.approx(20.9, rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["matched", "classic"])
+def test_fixed_and_bounded_parameters_are_kept(method):
+    row = fitted(weight(), method=method, fixed={"beta": 0.03, "theta_s": 5}, bounds={"alpha": (0.1, 0.6)})
+    assert (row["beta"], row["beta_high"], row["theta_s"], row["theta_s_high"]) == (0.03, 0.03, 5, 5)
+    assert row["alpha"] == pytest.approx(0.6)
+    assert "parameter_at_bound" in row["warnings"]
+
+
+def test_classic_is_the_published_recipe():
+    values = weight(time=np.arange(400.0))
+    row = fitted(values, time=np.arange(400.0), method="classic")
+    full_rate = float(RUN.model.feed_factor(np.array(1.0))) / RUN.alpha * RUN.speed_rpm / 60
+    alpha, beta, tau, theta = published_feeder_recipe(np.arange(400.0), values, full_rate)
+    assert row["alpha"] * 3 ** row["beta"] == pytest.approx(alpha * 3**beta, rel=0.005)
+    assert row["tau_s"] + row["theta_s"] == pytest.approx(tau + theta, abs=2)
+    assert row["tau_s"] > RUN.tau_s + 2
 
 
 def test_pulsation_and_rsd_are_those_that_were_simulated():

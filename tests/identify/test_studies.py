@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from benchmarks import feeder_accuracy, process_accuracy
+from benchmarks import feeder_accuracy, process_accuracy, production
 from benchmarks.cases import HOPELESS
 
 
@@ -33,10 +33,18 @@ def test_the_published_feeder_runs_are_recovered():
     assert errors["alpha"] < 1.5
     assert errors["tau_s"] < min(1, classic["tau_s"].median() / 5)
     assert errors["theta_s"] < min(0.6, classic["theta_s"].median() / 5)
-    assert 0.90 <= matched.filter(like="holds").to_numpy().mean() <= 0.99
+    assert 0.90 <= matched.filter(like="holds").mean(axis=None) <= 0.99
 
 
 def test_a_refill_and_ten_knocks_change_little():
     changes = feeder_accuracy.changes_from_upsets(1).max()
     assert changes["alpha"] < 3
     assert max(changes["tau_s"], changes["theta_s"]) < 2
+
+
+def test_production_logs_are_seldom_wrong_and_mostly_good():
+    shares = production.shares(production.study(2))
+    assert shares["wrong among good"] <= 2
+    assert shares["wrong and not rejected"] <= 5
+    assert shares["rejected"] <= 2
+    assert shares["good"] >= 60

@@ -71,3 +71,34 @@ def test_a_quick_fit_and_the_suites_agree_on_what_is_usable(experiment, rows, ce
     assert all(check.passed for check in validate_log(found)) == usable
     with contextlib.nullcontext() if usable else pytest.raises(PlantfitError):
         require_usable(found)
+
+
+@pytest.mark.parametrize(
+    ("heading", "to_kg_h"),
+    [
+        ("mass_flow_kg_h", 1),
+        ("Flow (g/min)", 0.06),
+        ("Flow [lb/hr]", 0.45359237),
+        ("flow (kg h-1)", 1),
+        ("flow_kgph", 1),
+    ],
+)
+def test_a_flow_tags_unit_comes_from_its_heading(tmp_path, heading, to_kg_h):
+    path = tmp_path / "log.csv"
+    path.write_text(f"time,{heading},drive (%)\n" + "".join(f"{row},2,54\n" for row in range(12)))
+    (keys,) = load_descriptions(
+        path, {"rate": 2, "speed": "drive", "max_speed_rpm": 150, "drive_offset_pct": 8}
+    )
+    roles = read_experiment(path, keys).roles
+    assert (roles["rate"][0].values[0], roles["speed"][0].values[0]) == pytest.approx((2 * to_kg_h, 75))
+
+
+@pytest.mark.parametrize(("off", "on"), [("0", "1"), ("FALSE", "TRUE"), ("Off", "On"), ("closed", "open")])
+def test_a_refill_flag_may_be_a_word(tmp_path, off, on):
+    path = tmp_path / "log.csv"
+    path.write_text(
+        "time,w (g),Refill Status\n"
+        + "".join(f"{row},{row},{on if row == 5 else off}\n" for row in range(12))
+    )
+    (keys,) = load_descriptions(path, {"weight": "w", "speed_rpm": 5, "refill": "Refill Status"})
+    assert read_experiment(path, keys).roles["refill"][0].values.tolist() == [row == 5 for row in range(12)]

@@ -140,11 +140,11 @@ def test_current_is_rebuilt_from_the_history(store):
 @pytest.mark.parametrize("marked_in", ["format.json", "rows"])
 def test_a_newer_store_is_refused_untouched(store, marked_in):
     if marked_in == "rows":
-        pd.DataFrame({"fit_id": [1], "format_version": [2]}).to_parquet(
+        pd.DataFrame({"fit_id": [1], "format_version": [3]}).to_parquet(
             store.path / "process" / "new.parquet"
         )
     else:
-        (store.path / "format.json").write_text('{"format_version": 2}')
+        (store.path / "format.json").write_text('{"format_version": 3}')
 
     def files():
         return {path: path.read_bytes() for path in store.path.rglob("[!.]*") if path.is_file()}
@@ -155,6 +155,6 @@ def test_a_newer_store_is_refused_untouched(store, marked_in):
         store.rebuild,
         lambda: store.publish({"process": [row("n", 5)]}),
     ):
-        with pytest.raises(StoreError, match="newer format 2"):
+        with pytest.raises(StoreError, match="newer format 3"):
             use()
     assert files() == before
