@@ -141,6 +141,12 @@ class Job:
         def read(source: Source) -> Experiment:
             try:
                 return read_experiment(source.path, source.description)
+            except PlantfitError as error:
+                if self.entry is not None:
+                    error.args = (
+                        f"{error} This is [[fit]] number {self.entry}, of {source.description.asset!r}.",
+                    )
+                raise
             finally:
                 if file_sha256(source.path) != source.sha256:
                     raise StillChangingError(

@@ -104,6 +104,8 @@ def _merged_keys(log: Path, overrides: Mapping[str, Any]) -> list[tuple[dict[str
         found.append(path)
         own = read_toml(path)
     origin = " and ".join(map(str, found)) or str(log)
+    if found and overrides.keys() - {"asset"}:
+        origin += " with the given keys"
     entries = _entries(reduce(_overlay, (defaults, own, overrides)).get(ENTRIES), origin)
     defaults, own, overrides = (
         {key: value for key, value in layer.items() if key != ENTRIES} for layer in (defaults, own, overrides)

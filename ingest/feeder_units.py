@@ -55,8 +55,9 @@ class FeederUnits:
                 )
             return _scaled(speed, _RPM_PER[unit], "rpm")
         if keys.max_speed_rpm is None:
+            why = ", as `drive_offset_pct` implies" if keys.drive_offset_pct is not None else ""
             raise DescriptionError(
-                f"{self.source}: {speed.name!r} is in %. Set `max_speed_rpm`, the speed at 100 %."
+                f"{self.source}: {speed.name!r} is in %{why}. Set `max_speed_rpm`, the speed at 100 %."
             )
         offset = keys.drive_offset_pct or 0.0
         above = np.maximum(speed.values - offset, 0.0) if offset else speed.values

@@ -13,7 +13,7 @@ from plantfit.reports.formatting import PARAMETERS, subject_of
 from plantfit.reports.overview import listed_fits
 from plantfit.reports.rendering import Picture, picture, render
 from plantfit.schemas.tables import FIT_TABLES
-from plantfit.store.current import experiment_times
+from plantfit.store.current import experiment_times, is_same_subject
 from plantfit.store.snapshot import Snapshot
 
 Rows = Sequence[Mapping[str, Any]]
@@ -42,12 +42,13 @@ def asset_page(asset: str, stored: Snapshot) -> bytes:
 
 def _speed_pictures(feeder: Rows) -> Iterator[Picture]:
     if materials := _series(feeder, [row["material"] or "" for row in feeder]):
-        has_alpha = all(row["alpha"] is not None for rows in materials.values() for row in rows)
-        figure, panels = _plot(
-            materials,
-            "speed_rpm",
-            ["alpha" if has_alpha else "feed_factor_g_per_rev", "beta", "tau_s", "theta_s"],
+        # A mean feed factor also follows the fill, so one at a common mass is shown where there is one.
+        size = next(
+            name
+            for name in ("alpha", "ff_1kg_g_per_rev", "feed_factor_g_per_rev")
+            if all(row[name] is not None for rows in materials.values() for row in rows)
         )
+        figure, panels = _plot(materials, "speed_rpm", [size, "beta", "tau_s", "theta_s"])
         canvas.label(panels[-1], x="screw speed (rpm)")
         caption = "Bars are 95 % intervals. Parameters are taken as linear between runs, and unknown beyond."
         yield picture("Parameters against speed", caption, figure)
@@ -66,7 +67,7 @@ def _time_pictures(stored: Snapshot, table: str) -> Iterator[Picture]:
         if table == "process"
         else ["feed_factor_g_per_rev", "beta", "tau_s", "theta_s"]
     )
-    for subject, own in _series(rows, [*map(subject_of, rows)]).items():
+    for subject, own in _series(rows, _subjects(rows)).items():
         if len({row["when"] for row in own}) > len(own) / 2:
             figure, panels = _plot({subject: own}, "when", names)
             locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
@@ -81,6 +82,17 @@ def _time_pictures(stored: Snapshot, table: str) -> Iterator[Picture]:
             panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
             canvas.label(panels[-1], x="fit, oldest first")
         yield picture(f"Over time: {subject}", "Bars are 95 % intervals.", figure)
+
+
+def _subjects(rows: Rows) -> list[str]:
+    """Fits that replace one another share the newest one's name, though their speeds differ a little."""
+    oldest: dict[str, Mapping[str, Any]] = {}
+    names = []
+    for row in reversed(rows):
+        name = next((name for name, other in oldest.items() if is_same_subject(row, other)), subject_of(row))
+        oldest[name] = row
+        names.append(name)
+    return names[::-1]
 
 
 def _series(rows: Rows, labels: Sequence[str]) -> dict[str, Rows]:
@@ -101,7 +113,7 @@ def _plot(series: Mapping[str, Rows], along: str, names: Sequence[str]) -> tuple
             )
             reach = np.abs([value - low, high - value])
             panel.errorbar(x, value, reach, marker="o", markersize=4, capsize=2, linewidth=1, label=label)
-        symbol, _, unit = PARAMETERS[name]
+        symbol, _, unit = ("ff at 1 kg", "", "g/rev") if name == "ff_1kg_g_per_rev" else PARAMETERS[name]
         canvas.label(panel, y=f"{symbol} ({unit})" if unit else symbol)
     if along == "speed_rpm":
         canvas.side_legend(figure, panels[0])

@@ -56,6 +56,9 @@ WARNINGS: dict[str, WarningKind] = {
     "falling_feed_factor": WarningKind("caution", "Check the screw for build-up."),
     "filtered_weight": WarningKind("caution", "Give the scale's setting as `weight_filter_s`."),
     "screw_may_be_empty": WarningKind("caution", "Step the speed by 20 % or more once the powder flows."),
+    "off_setpoint": WarningKind(
+        "caution", "Check `rate_unit` and `weight_unit`, and that the controller was on."
+    ),
     "scales_disagree": WarningKind(
         "caution", "Check both scales' units and calibration, and look for spills."
     ),

@@ -86,11 +86,13 @@ def arrivals(fits: Sequence[Row]) -> list[tuple[datetime, str]]:
 def current_fits(fits: Sequence[Row], decisions: Iterable[Row]) -> list[int]:
     """The places of each subject's pinned fit, or else of its newest usable one."""
     chosen: dict[tuple[str, ...], list[int]] = {}
+    places = []
     for place in _by_precedence(fits, decisions):
         rivals = chosen.setdefault(_group(fits[place]), [])
-        if not any(is_same_subject(fits[place], fits[other]) for other in rivals):
-            rivals.append(place)
-    places = [place for rivals in chosen.values() for place in rivals]
+        is_current = not any(is_same_subject(fits[place], fits[other]) for other in reversed(rivals))
+        places += [place] * is_current
+        # Under control the speed creeps from shift to shift. A replaced fit still replaces those before it.
+        rivals += [place] * (is_current or bool(fits[place].get("gravimetric")))
     return sorted(
         places,
         key=lambda place: (

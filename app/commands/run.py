@@ -140,9 +140,10 @@ def _cells(summary: RunSummary) -> Iterator[tuple[str, ...]]:
         for row in outcome.rows:
             name = Path(outcome.source).name
             origin = " (simulated)" if row["simulated"] and "simulated" not in name else ""
+            asset = f"{row['asset']}: " if row.get("entry") else ""
             yield (
                 name + origin,
-                subject_of(row),
+                asset + subject_of(row),
                 parameters_text(row),
                 row["verdict"],
                 str(row["n_bad_rows"] or ""),

@@ -24,8 +24,11 @@ _LEAST_EFFECT = 0.01
 _TAG_ROWS = 15
 
 
-def speeds_of(runs: Sequence[Run]) -> dict[str, Any]:
-    """The speed of a run is its mean by revolutions, rounded so that repeats of one set point agree."""
+def speeds_of(runs: Sequence[Run], *, is_gravimetric: bool = False) -> dict[str, Any]:
+    """The speed of a run is its mean by revolutions, rounded so that repeats of one set point agree.
+
+    Under control it is the median, so that a shift with a step test in it stays at its operating point.
+    """
 
     def without_jitter(run: Run) -> Floats:
         moves = run.schedule.speed
@@ -39,7 +42,7 @@ def speeds_of(runs: Sequence[Run]) -> dict[str, Any]:
         return {}
     digits = 3 if np.ptp(speeds) > 1e-9 * speeds.max() else 10
     named = {
-        "speed_rpm": np.average(speeds, weights=speeds),
+        "speed_rpm": np.median(speeds) if is_gravimetric else np.average(speeds, weights=speeds),
         "speed_min_rpm": speeds.min(),
         "speed_max_rpm": speeds.max(),
     }
@@ -50,7 +53,10 @@ def conditions_of(part: Part, model: FeederModel, deliveries: Sequence[Delivery]
     noise, pulsation = (
         (part.dynamics.noise, part.dynamics.pulsation) if part.dynamics else part.solution.noise
     )
-    speeds, (lowest, highest) = speeds_of(part.runs), part.hopper_range or (None, None)
+    speeds, (lowest, highest) = (
+        speeds_of(part.runs, is_gravimetric=part.is_gravimetric),
+        part.hopper_range or (None, None),
+    )
     return {
         **speeds,
         "sample_time_s": part.sample_time,

@@ -33,6 +33,11 @@ class Delivery:
         caught = WeightLog(log.time, log.catch, log.speed, "catch", setpoint=log.setpoint)
         return cls(replace(trace.run, log=caught, upsets=find_upsets(caught)), trace.fed)
 
+    def with_shortfalls(self) -> Self:
+        """A bridge is left out of a fit, but the line downstream got it all the same."""
+        kept = tuple(event for event in self.run.stoppages if event.kind not in ("bridging", "rathole"))
+        return replace(self, run=replace(self.run, stoppages=kept))
+
     @cached_property
     def as_logged(self) -> Floats:
         return self._joined(self.run)

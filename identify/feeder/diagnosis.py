@@ -39,6 +39,7 @@ _UNSTEADY = 0.05
 _MISFIT, _MISFIT_LOG_ODDS = 0.02, 5.0
 _SCALES_AGREE = 0.03
 _USUAL_OFFSET_PCT = 5.0
+_OFF_SETPOINT_PCT = 25.0
 
 
 def event_warnings(runs: Sequence[Run]) -> Iterator[FitWarning]:
@@ -120,13 +121,21 @@ def _hopper_dependence(part: Part, estimate: FeederEstimate) -> Iterator[FitWarn
 
 def _unknown_mass(runs: Sequence[Run]) -> FitWarning:
     log = next(run.log for run in runs if run.upsets.hopper_mass is None)
-    finding, advice = "The hopper's mass is not known", "Give `hopper_mass_kg` to fit β."
-    if log.scale == "hopper":
+    finding, advice = (
+        "The hopper's mass is not known",
+        "To fit β, give `weight`, or `hopper_mass_kg` for a run with no refill.",
+    )
+    if log.scale == "hopper" and log.is_tared:
+        finding, advice = (
+            "The weight runs below `tare_kg`",
+            "Check that it is the empty hopper's reading, in kg.",
+        )
+    elif log.scale == "hopper":
         finding, advice = (
             "The hopper's weight runs below 0",
             "Give its reading when empty as `tare_kg`, to fit β.",
         )
-    elif log.hopper_mass_kg is not None:
+    elif log.hopper_mass_kg is not None or (log.refilling is not None and log.refilling.any()):
         finding = "The hopper was refilled, or held more than `hopper_mass_kg`"
         advice = "To fit β, give the hopper's own scale as `weight`, or `end` before the first refill."
     return FitWarning("hopper_mass_unknown", f"{finding}, so the feed factor is taken as constant.", advice)
@@ -167,6 +176,11 @@ def _dynamics(part: Part, found: Dynamics, estimate: FeederEstimate) -> Iterator
     if wide:
         listed = "; ".join(f"{name} is {estimate.parameters[name]}" for name in wide)
         yield FitWarning("imprecise", f"The log leaves a wide interval: {listed}.")
+    elif part.move_doubt_s > 2 * least:
+        finding = (
+            f"The speed may have moved up to {duration_text(part.move_doubt_s)} before the row that shows it."
+        )
+        yield FitWarning("imprecise", finding, "Log at even times, or also when the speed changes.")
     if (seen := found.problem.observed_s - theta) < 4 * tau:
         lags, needed = max(seen, 0) / max(tau, 1e-9), duration_text(theta + 10 * tau)
         yield FitWarning(
@@ -174,7 +188,8 @@ def _dynamics(part: Part, found: Dynamics, estimate: FeederEstimate) -> Iterator
         )
     if theta < sample and not found.problem.ranges[1].is_fixed:
         yield FitWarning(
-            "dead_time_below_sample_time", f"The dead time is shorter than a sample, {duration_text(sample)}."
+            "dead_time_below_sample_time",
+            f"The fitted dead time is shorter than a sample, {duration_text(sample)}.",
         )
     if may_have_been_empty(part):
         finding = (
@@ -201,6 +216,8 @@ def _instruments(
         yield FitWarning(
             "coarse_weight", f"The weight moves in stairs of {stairs}. Only their edges were fitted."
         )
+    if abs(error := conditions.get("setpoint_error_pct", 0.0)) > _OFF_SETPOINT_PCT:
+        yield FitWarning("off_setpoint", f"The feed rate is {1 + error / 100:.3g} times the set point.")
     top = part.solution.options.max_speed_rpm
     if top and any(run.log.may_have_offset for run in part.runs):
         command = max(100 * conditions["speed_rpm"] / top, 1.5 * _USUAL_OFFSET_PCT)

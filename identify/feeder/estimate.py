@@ -74,10 +74,12 @@ def may_hold_tare(part: Part, parameters: Mapping[str, Interval]) -> bool:
 def may_have_been_empty(part: Part) -> bool:
     """Whether the dynamics rest on a first start alone, which came late enough for the screw to have filled.
 
-    A log that opens with the screw turning is the published test, whose θ includes the filling by definition.
+    A log that opens at a set speed is the published test, whose θ includes the filling by definition.
     """
     moves = part.moves
-    if not part.dynamics or not all(is_first_start(*each) and each[1].row for each in moves):
+    if not part.dynamics or not all(
+        is_first_start(*each) and (each[1].row or part.is_gravimetric) for each in moves
+    ):
         return False
     speed = max(float(run.schedule.usual_speed[move.end]) for run, move in moves)
     return part.dynamics.times[1] * speed > _TURNS_TO_FILL and part.dynamics.theta.reach > 0
@@ -132,10 +134,12 @@ def _times(part: Part) -> dict[str, Interval]:
         fixed = {name: Interval(low, low, low) for name, (low, high) in limits.items() if low == high}
         return {name: fixed.get(name, _UNSEEN) for name in TIMES}
     tau, theta = found.tau, found.theta
-    if any(move.row for _, move in part.moves):
-        # A logged move may have come up to a sample earlier. What θ cannot absorb of that, τ has.
-        theta = replace(theta, high=theta.high + part.sample_time)
-        tau = replace(tau, high=tau.high + max(part.sample_time - theta.value, 0.0) * (theta.low == 0))
+    # What θ cannot absorb of a move that came before its row, τ has.
+    doubt = part.move_doubt_s
+    theta = replace(theta, high=theta.high + doubt)
+    tau = replace(tau, high=tau.high + max(doubt - theta.value, 0.0) * (theta.low == 0))
+    if may_have_been_empty(part):
+        tau = replace(tau, high=max(tau.high, found.delay.high))
     # The log gives its filter only to within a factor of two.
     sooner = math.inf if may_have_been_empty(part) else 2 * part.hidden_filter_s
     widened = {"tau_s": tau, "theta_s": theta}

@@ -62,14 +62,15 @@ def _speed_fit(part: Part, checks: Sequence[Run]) -> SpeedFit:
     held_out = tuple(trace_of(run, estimate.model, part, is_held_out=True) for run in checks)
     deliveries = [Delivery.of(trace) for trace in traces]
     refills = tuple(refill_records(part, deliveries))
-    conditions = conditions_of(part, estimate.model, deliveries) | setpoint_errors(part, deliveries)
+    delivered = [each.with_shortfalls() for each in deliveries] if part.is_gravimetric else deliveries
+    conditions = conditions_of(part, estimate.model, deliveries) | setpoint_errors(part, delivered)
     if excesses := [each.excess_g for each in refills if np.isfinite(each.excess_g)]:
         conditions["refill_excess_g"] = float(np.mean(excesses))
     warnings = [*diagnose(part, estimate, conditions, deliveries), *event_warnings(part.runs)]
     if checks:
         tolerable = _TOLERABLE * conditions["feed_rate_kg_h"]
         warnings += validation_warnings(score_of(traces), score_of(held_out), tolerable)
-    steadiness = repeatability(part, deliveries)
+    steadiness = repeatability(part, delivered)
     return SpeedFit(
         estimate,
         gravest_first(warnings),

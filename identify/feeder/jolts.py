@@ -1,5 +1,6 @@
 """Find the stretches in which a weight does what feeding cannot, each up to where it has settled again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -18,6 +19,10 @@ from plantfit.schemas.arrays import Flags, Floats, Indices
 _WILD_SIGMAS = 6.0
 _TREND_READINGS = 21
 _NOISE_READINGS = 61
+_MOST_REPEATS = 6
+# A filter makes noise creep, unseen in single steps. A gain of less than this many seconds' feed is such
+# noise.
+_LEAST_GAIN_S = 0.5
 # Nearby noise of more than this many times the usual may be the jolt's own doing.
 _LUMPIEST = 4.0
 # Wild steps this close are one jolt.
@@ -62,9 +67,24 @@ class Steps:
         return np.diff(self.time)
 
     @cached_property
+    def by_time(self) -> Indices:
+        """Each step, as often as its length deserves.
+
+        A deadband logs far more often in a refill than outside.
+        """
+        counts = np.rint(self.seconds / quantile(self.seconds, 0.25)).clip(1, _MOST_REPEATS).astype(int)
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def _nearby(self, summary: Callable[[Floats, int], Floats], values: Floats, readings: int) -> Floats:
+        """A rolling summary over about this many readings, weighted by time."""
+        order = self.by_time
+        size = min(round(readings * len(order) / len(values)) | 1, len(order) | 1)
+        return summary(values[order], size)[np.searchsorted(order, np.arange(len(values)))]
+
+    @cached_property
     def trend(self) -> Floats:
         """The size that the neighbours suggest."""
-        return rolling_median(self.sizes / self.seconds, _TREND_READINGS) * self.seconds
+        return self._nearby(rolling_median, self.sizes / self.seconds, _TREND_READINGS) * self.seconds
 
     @cached_property
     def brisk(self) -> Floats:
@@ -75,14 +95,19 @@ class Steps:
     def noise(self) -> float:
         """Of one step. Rounding sets a floor, and so does the flow, for a log that has no noise at all."""
         rounding = 0.5 * min(self.digit_kg, 10 * float(self.brisk.max()) or self.digit_kg)
-        return max(robust_sigma(self.sizes - self.trend), rounding, 0.01 * median(self.brisk), 1e-12)
+        return max(
+            robust_sigma((self.sizes - self.trend)[self.by_time]), rounding, 0.01 * median(self.brisk), 1e-12
+        )
 
     @cached_property
     def nearby_noise(self) -> Floats:
         """Pulsing flow is noisy only while it flows. The upper quartile of normal noise is 1.15 σ."""
-        size = min(_NOISE_READINGS, len(self.sizes))
-        quartile = percentile_filter(np.abs(self.sizes - self.trend), 75, size=size, mode="mirror")
+        quartile = self._nearby(_upper_quartile, np.abs(self.sizes - self.trend), _NOISE_READINGS)
         return np.asarray(np.maximum(quartile / 1.15, self.noise) + self.slack / 2)
+
+
+def _upper_quartile(values: Floats, size: int) -> Floats:
+    return np.asarray(percentile_filter(values, 75, size=min(size, len(values)), mode="mirror"))
 
 
 @dataclass(frozen=True)
@@ -104,9 +129,9 @@ class Jolt:
 def find_jolts(steps: Steps, log: WeightLog) -> list[Jolt]:
     flagged = _flagged(steps, log)
     limits = _WILD_SIGMAS * steps.nearby_noise
-    backwards = _reversals(
-        steps.fed, np.minimum(limits, _WILD_SIGMAS * (_LUMPIEST * steps.noise + steps.slack) + steps.brisk)
-    )
+    least_gain = np.minimum(limits, _WILD_SIGMAS * (_LUMPIEST * steps.noise + steps.slack) + steps.brisk)
+    creep = _LEAST_GAIN_S * steps.brisk / steps.seconds
+    backwards = _reversals(steps.fed, np.maximum(least_gain, creep))
     wild = (np.abs(steps.sizes - steps.trend) > limits) & ~steps.is_gap | backwards | flagged
     calm = ~wild & (steps.trend > -steps.noise)
     calm = calm if calm.any() else ~calm

@@ -23,6 +23,8 @@ _RAMPS_S = (5.0, 25.0)
 _COMPARED_S = 400.0
 _BLOCKS = 30
 _SLOW_CONTROLLER_S = 120.0
+# A feed factor below this share of the usual one is a shortfall.
+_SHORT = 0.85
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def find_schedule(log: WeightLog, upsets: Upsets, at_rest: bool | None) -> Sched
     for seconds in _RAMPS_S:
         ramps += _jumps(log, round(seconds / median(np.diff(log.time))), [*switches, *abrupt, *ramps])
     bounds = np.unique([0, *(move.row for move in (*switches, *abrupt)), len(log.time) - 1])
+    ramps = [move for move in ramps if not flow.is_short_after(move)]
     moves = [*switches, *(move for move in (*abrupt, *ramps) if flow.follows(move, bounds))]
     moves += [move for move in _setpoint_changes(log, moves) if flow.follows(move, bounds)]
     starts_late = not log.turning[0]
@@ -167,6 +170,12 @@ class _Flow:
             return False
         change = math.log(speed_after / speed_before)
         return abs(change) > LEAST_MOVE / 2 and math.log(rate_after / rate_before) / change > 0.5
+
+    def is_short_after(self, move: Move) -> bool:
+        """A controller that makes up for a rathole also raises the rate with the speed."""
+        time = self._log.time
+        rate, speed = self._means(time[move.end], time[move.end] + _SLOW_CONTROLLER_S)
+        return rate < _SHORT * self._usual_feed_factor() * speed
 
     def begins_late(self) -> bool:
         """Whether clearly less than half the usual flow leaves in some opening of the log."""

@@ -54,6 +54,20 @@ class Part:
         ]
 
     @cached_property
+    def move_doubt_s(self) -> float:
+        """How much sooner than logged the moves may have come, on average.
+
+        A row with a new weight may have been written for the weight's sake, long after the speed changed.
+        """
+        doubts = []
+        for run, move in self.moves:
+            if row := move.row:
+                time, weight = run.log.time, run.log.weight
+                is_weighed = np.isfinite(weight[row]) and weight[row] != weight[row - 1]
+                doubts.append(max((time[row] - time[row - 1]) * is_weighed, self.sample_time))
+        return float(np.mean(doubts or [0.0]))
+
+    @cached_property
     def refills(self) -> list[tuple[Run, Refill]]:
         return [
             (run, refill)

@@ -64,9 +64,13 @@ def find_readings(log: WeightLog) -> Readings:
     fresh[rows[news]] = True
     stair = usual_step if is_staircase else 0.0
     rows_in_hold = max(round(hold / log.sample_time), 1)
+    longest_frozen = 0
     for start, stop in runs(np.append(True, steps == 0)):
-        # A value that ends in a leap was frozen, and was not standing.
-        is_frozen = stop < len(rows) and abs(steps[stop - 1]) > _STANDING * usual_step
+        # A value that ends in a leap was frozen, and was not standing. The log may end before the last leap.
+        if stop == len(rows):
+            is_frozen = stop - start <= 1.5 * longest_frozen
+        elif is_frozen := abs(steps[stop - 1]) > _STANDING * usual_step:
+            longest_frozen = max(longest_frozen, stop - start)
         is_long = stop - start > _STANDING * rows_in_hold
         if start == 0 or (is_long and not (is_frozen and log.turning[rows[start:stop]].all())):
             kept = rows[start:stop:rows_in_hold]

@@ -73,3 +73,18 @@ def test_a_stated_filter_is_part_of_the_loop_that_is_tuned(add, store):
     (model,) = FeederPlant.from_rows(store.current("feeder")).curve.models
     # The half rule, on lags of 10 and 4 s and a dead time of 2 s.
     assert (model.tau_s, model.theta_s) == pytest.approx((12, 4), abs=0.5)
+
+
+def test_a_shift_with_a_step_test_in_it_stays_at_its_operating_point(add, store):
+    test = replace(
+        MID_RUN, duration_s=3000.0, schedule=((0.0, 8.0), (1200.0, 10.4), (2000.0, 8.0)), fill_kg=9.0
+    )
+    add(10, replace(test, schedule=((20.0, 8.0),), unlogged_s=0.0))
+    assert "tau_s" in add(11, replace(test, tau_s=14.0))
+    assert store.current("feeder")["tau_s"].tolist() == pytest.approx([14], rel=0.2)
+
+
+def test_a_replaced_shift_does_not_come_back_as_the_rate_creeps(add, store):
+    for day, rate in ((10, 8.0), (11, 8.3), (12, 8.6)):
+        add(day, replace(MID_RUN, schedule=((0.0, rate),), wander=0.01))
+    assert store.current("feeder")["feed_rate_kg_h"].tolist() == pytest.approx([8.6], rel=0.01)

@@ -215,3 +215,59 @@ def test_a_flow_tag_stands_in_for_the_weight():
     assert row["feed_factor_g_per_rev"] == pytest.approx(shift.feed_factor(), rel=0.01)
     assert holds(row, beta=0.06, tau_s=4, theta_s=2)
     assert "filtered_weight" in row["warnings"]
+
+
+def on_change_only(shift):
+    weight = shift.log.filter(like="net_weight").squeeze()
+    return replace(shift, log=shift.log[weight.diff() != 0])
+
+
+def test_a_start_that_is_logged_late_keeps_the_truth_in_its_intervals():
+    shift = simulate_shift(replace(BY_HAND, tau_s=15.0, theta_s=10.0, deadband_g=4.0))
+    (row,) = fit_shift(on_change_only(shift)).rows()
+    assert row["verdict"] == "caution" and holds(row, tau_s=15.0, theta_s=10.0)
+
+
+def test_refills_are_found_where_a_deadband_gives_them_half_of_the_readings():
+    shift = simulate_shift(replace(FILLER, refill_s=30.0, deadband_g=55.0))
+    (row,) = fit_shift(on_change_only(shift)).rows()
+    assert row["n_refills"] == pytest.approx((shift.log["refill"].diff() > 0).sum(), abs=1)
+    assert row["feed_factor_g_per_rev"] == pytest.approx(shift.feed_factor(), rel=0.03)
+    assert "bridging" not in row["warnings"]
+
+
+def test_a_controller_that_makes_up_for_a_rathole_is_no_move_and_the_shortfall_counts():
+    line = replace(
+        MID_RUN,
+        unlogged_s=100.0,
+        duration_s=3000.0,
+        fill_kg=9.0,
+        controller_s=60.0,
+        rathole=(100.0, 400.0, 0.3),
+    )
+    (row,) = fitted(line, setpoint="setpoint")[1].to_frame().to_dict("records")
+    assert "rathole" in row["warnings"] and np.isnan(row["theta_s"])
+    shift, fit = fitted(replace(line, rathole=(900.0, 1200.0, 0.3)), setpoint="setpoint")
+    minutes = shift.log["catch (g)"].diff(60) * 60 / 8000 - 1
+    assert abs(fit.rows()[0]["setpoint_worst_pct"]) == pytest.approx(100 * minutes.abs().max(), abs=2)
+    assert fit.rows()[0]["rsd_flow_pct"][-1] == pytest.approx(100 * minutes.std(), rel=0.15)
+
+
+def test_an_empty_screw_at_the_first_row_of_a_controlled_run_is_doubted():
+    (row,) = fitted(replace(START, schedule=((0.0, 8.0),), turns_to_fill=25.0, wander=0.01))[1].rows()
+    assert "screw_may_be_empty" in row["warnings"] and holds(row, tau_s=4.0, theta_s=2.0)
+
+
+def test_filtered_noise_during_a_stop_is_no_knock():
+    line = replace(BY_HAND, schedule=((20.0, 60.0), (300.0, 0.0), (600.0, 60.0)), duration_s=900.0)
+    (row,) = fitted(replace(line, sample_s=0.1, weight_filter_s=3.0, resolution_g=0.001), weight_filter_s=3)[
+        1
+    ].rows()
+    assert not UPSETS & {*row["warnings"]}
+
+
+def test_a_set_point_in_other_units_is_named():
+    shift = simulate_shift(MID_RUN)
+    log = shift.log.assign(wanted=8000 / 60)
+    (row,) = fit_shift(replace(shift, log=log), setpoint="wanted").rows()
+    assert "off_setpoint" in row["warnings"]
