@@ -3,7 +3,7 @@ import pytest
 from plantfit.examples import write_demo_logs
 from tests.support import fit_and_publish
 
-_KEPT = ("heater", "dryer", "granulator", "kt20-mannitol")
+_KEPT = ("filler", "heater", "dryer", "granulator", "kt20-mannitol")
 
 
 @pytest.fixture(scope="session")
