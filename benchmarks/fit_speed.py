@@ -15,12 +15,16 @@ import plantfit
 from benchmarks import peers, reproduction
 from benchmarks.cases import Case, random_case
 from benchmarks.feeder_accuracy import TIME, simulated_weight
+from benchmarks.loop_conditions import CONDITIONS
+from benchmarks.loops import fit_loop
 from benchmarks.timing import best_times, peak_memory_mb, report, seconds_of
 from plantfit.identify.simulated.line import TABLET_FILLER
 from plantfit.identify.simulated.process import random_binary
 from plantfit.identify.simulated.production import simulate_shift
 from plantfit.published import feeder_runs
 from plantfit.schemas.units import RPM
+
+WEEK = Path(__file__).parents[2] / "shared" / "logs" / "hard" / "flow-week-newest-first.csv"
 
 
 def _our_sse(case: Case) -> float:
@@ -73,6 +77,25 @@ def a_day_of_refills() -> None:
     )
 
 
+def with_rivals(cases: Sequence[Case]) -> None:
+    """In units of one lmfit start on 1,000 samples."""
+
+    def mean_time(fits: Sequence[Callable[[], object]]) -> float:
+        return float(np.mean(best_times(*fits, repeats=2)))
+
+    unit = mean_time([partial(peers.one_lmfit_start, case) for case in cases])
+    clean = [partial(plantfit.fit_process, case.time, case.input, case.output, "auto") for case in cases]
+    report("A clean log by auto, against one lmfit start", mean_time(clean), unit, "20")
+    troubles = [name for name in CONDITIONS if name.startswith("closed, ") and CONDITIONS[name].names]
+    made = [CONDITIONS[name].make(np.random.default_rng(seed)) for name in troubles for seed in range(2)]
+    troubled = [partial(fit_loop, replace(loop, rows=500), 0) for loop in made]
+    report("A troubled closed loop of 500 rows", mean_time(troubled), unit, "250")
+    if WEEK.is_file():
+        report(
+            "The measured week of 10,080 rows", mean_time([partial(plantfit.fit_log, WEEK)]), unit, "1,000"
+        )
+
+
 def write_log(path: Path, rows: int) -> Path:
     random, time = np.random.default_rng(0), np.arange(float(rows))
     moves = random_binary(random, rows, 400)
@@ -104,6 +127,7 @@ def main() -> None:
     against_peer("one lmfit start", peers.one_lmfit_start, cases, "2, aiming for 1")
     against_peer("tbcontrol", peers.with_tbcontrol, [case for case in cases if case.shape == "step"], "none")
     against_peer("GEKKO", peers.with_gekko, cases[:6], "300 times faster", repeats=1)
+    with_rivals(cases[:60])
     against_the_feeder_recipe()
     a_day_of_refills()
     with tempfile.TemporaryDirectory() as folder:

@@ -42,13 +42,18 @@ def changes_between(before: Row, after: Row, threshold: float) -> list[Change]:
 
 def _process(before: Row, after: Row) -> Iterator[tuple[Change, float]]:
     """Each comparison, with the size that it is judged against."""
+    if len({str(row["model"]).startswith("integrating") for row in (before, after)}) > 1:
+        # One gain is a slope and the other a level, so the slopes are compared.
+        slope = Change("gain", _slope(before), _slope(after))
+        yield slope, _TIMES_FACTOR * abs(slope.before.value)
+        return
     gain = _change("gain", before, after)
     yield gain, abs(gain.before.value)
     if "none" in (before["model"], after["model"]):
         return
     if before["model"] == after["model"]:
         yield from _times(before, after, ("tau_s", "tau2_s", "lead_s", "theta_s"))
-    elif "integrating" not in (before["model"], after["model"]):
+    else:
         # Different models share the response out differently between lags and dead time.
         total = Change("response_time_s", _response_time(before), _response_time(after))
         yield total, _TIMES_FACTOR * abs(total.before.value)
@@ -90,6 +95,14 @@ def _interval(row: Row, name: str) -> Interval:
 
 def _change(name: str, before: Row, after: Row) -> Change:
     return Change(name, _interval(before, name), _interval(after, name))
+
+
+def _slope(row: Row) -> Interval:
+    gain, lag = _interval(row, "gain"), _interval(row, "tau_s")
+    if row["model"].startswith("integrating") or not lag.value:
+        return gain
+    slope = gain.value / lag.value
+    return Interval.around(slope, gain.reach / lag.value + abs(slope) * lag.reach / lag.value)
 
 
 def _response_time(row: Row) -> Interval:

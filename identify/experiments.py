@@ -95,8 +95,17 @@ def _process_log(experiment: Experiment, first: Experiment) -> ProcessLog:
                 before[model.name] = experiment.input_before[signal.name]
         roles[role] = {model.name: signal.values for signal, model in zip(own, wanted, strict=True)}
     setpoints = {signal.name: signal.values for signal in experiment.roles["setpoint"]}
+    before |= {name: value for name, value in experiment.input_before.items() if name in setpoints}
     units = {signal.name: signal.unit for signals in first.roles.values() for signal in signals}
-    log = ProcessLog(experiment.log.time_s, roles["input"], roles["output"], setpoints, before, units)
+    log = ProcessLog(
+        experiment.log.time_s,
+        roles["input"],
+        roles["output"],
+        setpoints,
+        before,
+        units,
+        experiment.log.restarts_s,
+    )
     return log.part(_chosen_rows(experiment))
 
 

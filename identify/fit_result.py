@@ -15,6 +15,9 @@ from plantfit.schemas.arrays import Floats
 from plantfit.schemas.experiment import Provenance
 from plantfit.schemas.warnings import FitWarning, Verdict, verdict_of
 
+# Half an interval, as a share of what its parameter is judged against.
+IMPRECISE, NOT_IDENTIFIABLE = 0.5, 1.5
+
 
 @dataclass(frozen=True)
 class Score:
@@ -61,7 +64,7 @@ def validation_warnings(fitted: Score, held_out: Score, tolerable: float) -> lis
 
 def precision_warnings(shares: Mapping[str, float], parameters: Mapping[str, Interval]) -> list[FitWarning]:
     """`shares` has each interval's half-width, as a share of what the parameter is judged against."""
-    for code, limit in (("not_identifiable", 1.5), ("imprecise", 0.5)):
+    for code, limit in (("not_identifiable", NOT_IDENTIFIABLE), ("imprecise", IMPRECISE)):
         if wide := [name for name, share in shares.items() if not share <= limit]:
             found = "; ".join(f"{name} is {parameters[name]}" for name in wide)
             return [FitWarning(code, f"The log leaves a wide interval: {found}.")]

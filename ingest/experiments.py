@@ -58,7 +58,7 @@ def _step_experiment(log: Log, description: StepDescription) -> Experiment:
         "setpoint": tuple(map(_held, _signals(log, description.setpoints))),
     }
     before = {signal.name: signal.before for signal in roles["input"] if signal.before is not None} | {
-        find_column(column, roles["input"], f"{log.source}, `input_before`").name: value
+        find_column(column, roles["input"] + roles["setpoint"], f"{log.source}, `input_before`").name: value
         for column, value in description.input_before.items()
     }
     return Experiment(log, description, roles, before)

@@ -15,6 +15,7 @@ class Notes:
     decisions: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     bad_rows: list[BadRows] = field(default_factory=list)
+    restart_lines: set[int] = field(default_factory=set)
 
     def decide(self, text: str) -> None:
         if text not in self.decisions:

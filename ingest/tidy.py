@@ -64,6 +64,9 @@ def tidy_log(table: Table, keys: ReadingKeys, notes: Notes, *, only_named: bool 
         bad_rows=tuple(notes.bad_rows),
         decisions=tuple(notes.decisions),
         doubts=tuple(notes.doubts),
+        restarts_s=tuple(
+            (whole.seconds - whole.seconds[0])[np.isin(whole.lines, [*notes.restart_lines])].tolist()
+        ),
     )
 
 

@@ -74,9 +74,10 @@ def _without_leaps(seconds: Floats, lines: Indices, contents: Floats, kind: str,
             restarts.append(int(lines[block[0]]))
         mended[block] = seconds[block] + shift
     if restarts:
+        notes.restart_lines.update(restarts)
         notes.doubt(
-            f"The clock restarts at {lines_text(restarts)}. The log is taken to go on one sample later; "
-            "if it paused there, fit each part alone with `start` and `end`."
+            f"The clock restarts at {lines_text(restarts)}. The log is taken to go on one sample later, "
+            "and a step test to begin anew there. `start` and `end` choose one part."
         )
     if (np.diff(mended[kept]) < 0).any():
         notes.decide("Some rows were not in time order, and are sorted.")

@@ -37,7 +37,7 @@ def experiment_page(
         "experiment.html",
         fit=fit,
         rows=fit.to_frame().to_dict("records"),
-        trials=[pair.trials for pair in fit.pairs] if isinstance(fit, ProcessFit) else [],
+        rivals=[pair.rivals for pair in fit.pairs] if isinstance(fit, ProcessFit) else [],
         is_process=isinstance(fit, ProcessFit),
         warnings=warnings,
         pictures=list(pictures),

@@ -108,7 +108,7 @@ def gain_unit(row: Row) -> str:
         row[f"{side}_unit"] if is_given(row.get(f"{side}_unit")) else f"[{row[side]}]"
         for side in ("output", "input")
     )
-    return f"{output} per {input_}" + (" per s" if row["model"] == "integrating" else "")
+    return f"{output} per {input_}" + (" per s" if str(row["model"]).startswith("integrating") else "")
 
 
 def subject_of(row: Row) -> str:

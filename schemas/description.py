@@ -157,9 +157,11 @@ class StepDescription(_LogKeys):
     setpoints: Columns = Field(
         [], description="A set-point column: of a closed loop, or a feeder's wanted rate."
     )
-    input_before: dict[str, Finite] = Field({}, description="An input before the first row: COL=VALUE.")
-    model: Literal["auto", "fopdt", "sopdt", "sopdt-lead", "integrating"] = Field(
-        "auto", description="Step: auto, fopdt, sopdt, sopdt-lead or integrating."
+    input_before: dict[str, Finite] = Field(
+        {}, description="An input or a set point before the first row: COL=VALUE."
+    )
+    model: Literal["auto", "fopdt", "sopdt", "sopdt-lead", "integrating", "integrating-lag"] = Field(
+        "auto", description="Step: auto, fopdt, sopdt, sopdt-lead, integrating or integrating-lag."
     )
     method: Literal["auto", "sse", "prediction-error"] = Field(
         "auto", description="Step: auto, sse or prediction-error."

@@ -75,7 +75,8 @@ class Log:
     """Signals on one strictly increasing time axis, in seconds from the first row.
 
     `lines` holds each row's line in the file. `decisions` says what was inferred while reading, and `doubts`
-    what was assumed. `started_at` has no zone where none is known.
+    what was assumed. `started_at` has no zone where none is known. `restarts_s` are where the file's
+    clock began anew.
     """
 
     source: str
@@ -89,6 +90,7 @@ class Log:
     decisions: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     simulated: bool = False
+    restarts_s: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time_s)

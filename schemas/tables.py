@@ -65,6 +65,7 @@ PROCESS = _fit_table(
         **dict.fromkeys(("input_unit", "output_unit"), TEXT),
         **dict.fromkeys(("input_operating_point", "output_operating_point"), NUMBER),
         **dict.fromkeys(("input_min", "input_max", "drift_per_s"), NUMBER),
+        **dict.fromkeys(("valve_band", "oscillation_period_s"), NUMBER),
     },
 )
 

@@ -24,13 +24,16 @@ WARNINGS: dict[str, WarningKind] = {
     "feedback_without_excitation": WarningKind(
         "rejected", "Step the set point and name it in `setpoints`, or test with the loop in manual."
     ),
+    "move_before_log": WarningKind("rejected", "Give the input's earlier value as `input_before`."),
+    "stiction": WarningKind("caution", "Service the valve first: tuning cannot mend it."),
+    "rival_explanation": WarningKind("caution", "Repeat the test, with moves both ways."),
+    "interpolated_input": WarningKind("caution", "Export the input's raw values, and not interpolated ones."),
     "imprecise": WarningKind("caution", "Repeat with larger or more moves, or fit several logs jointly."),
     "test_too_short": WarningKind("caution", "Let the output settle before the test ends."),
     "drift_or_slow_response": WarningKind(
         "caution", "Let the output settle before and after each move, or set `drift` and `at_rest`."
     ),
     "parameter_at_bound": WarningKind("caution", "Widen the bound, or try another model."),
-    "lag_below_sample_time": WarningKind("caution", "Log faster if the lag matters to the controller."),
     "ambiguous_dead_time": WarningKind("caution", "Use moves of uneven length, or bound `theta_s`."),
     "integrator_assumed": WarningKind(
         "caution", 'Set `model = "integrating"` if the physics says so; otherwise test for longer.'
@@ -41,7 +44,6 @@ WARNINGS: dict[str, WarningKind] = {
     ),
     "large_disturbance": WarningKind("caution", "Repeat when the plant is quieter, or with larger moves."),
     "feedback": WarningKind("caution", "Name the set point in `setpoints`, or test with the loop in manual."),
-    "stiction": WarningKind("caution", "Service the valve, or log its true position as the input."),
     "validation_failed": WarningKind("caution", "Look for what changed between the logs; fit each alone."),
     "logs_disagree": WarningKind("caution", "Fit each log alone and compare the parameters."),
     "bridging": WarningKind("caution", "Check the hopper and its agitator, then repeat the run."),
@@ -65,6 +67,18 @@ WARNINGS: dict[str, WarningKind] = {
     "smoothing_bias": WarningKind("caution", 'Use `method = "matched"` for τ and θ.'),
     "unsteady_feed_factor": WarningKind("caution", "Check the powder's flow."),
     "implausible_efficiency": WarningKind("caution", "Check the units, the density and the screw geometry."),
+    "oscillation": WarningKind(
+        "note", "Put the loop in manual: if it stops, the cause is the tuning or the valve."
+    ),
+    "load_step": WarningKind("note", "Look for what happened then, or leave it out with `start` and `end`."),
+    "cycle": WarningKind("note", "Log its source as a second input, if you can."),
+    "same_row": WarningKind("note", "Nothing to do: the dead time counts from the row before."),
+    "output_held": WarningKind("note", "Tune for a reading this seldom; `sample_time_s` has it."),
+    "output_coarse": WarningKind("note", "Export raw values with all their digits, or move further."),
+    "restart": WarningKind("note", "Set `start` and `end` to choose a part yourself."),
+    "lag_below_sample_time": WarningKind("note", "Tune mostly by integral action, or log faster."),
+    "single_move": WarningKind("note", "Step back as well: a load at the same moment would look the same."),
+    "two_levels": WarningKind("note", "Make a second step the same way, which shows any backlash."),
     "no_effect": WarningKind("note", "Treat this pair as zero."),
     "dead_time_below_sample_time": WarningKind(
         "note", "Tune as if the dead time were one sample, or log faster."

@@ -53,6 +53,9 @@ def fit(
         say(f"Report: {page}")
 
 
+_RIVALS_SHOWN = 4
+
+
 def _entry(text: str) -> dict[str, str]:
     parts = [part.partition("=") for part in text.split(";") if part.strip()]
     if not all(equals for _, equals, _ in parts):
@@ -86,11 +89,9 @@ def _print_result(result: "Fit") -> None:
     from plantfit.schemas.tables import to_json_rows
 
     rows = to_json_rows(result.to_frame())
-    trials = [pair.trials for pair in result.pairs] if isinstance(result, ProcessFit) else [()] * len(rows)
-    for row, tried in zip(rows, trials, strict=True):
-        _print_fit(
-            row, [f"{each.model} ({each.criterion:+.1f})" for each in tried if each.model != row["model"]]
-        )
+    rivals = [pair.rivals for pair in result.pairs] if isinstance(result, ProcessFit) else [()] * len(rows)
+    for row, own in zip(rows, rivals, strict=True):
+        _print_fit(row, [f"{each.text} ({each.behind:+.1f})" for each in own[:_RIVALS_SHOWN]])
 
 
 def _print_fit(row: dict[str, Any], runners_up: list[str]) -> None:
@@ -105,9 +106,10 @@ def _print_fit(row: dict[str, Any], runners_up: list[str]) -> None:
         print_table(("", "parameter", "value", "95 % interval", "unit"), cells)
         explained = "" if row["r2"] is None else f"R² {number(row['r2'])}, "
         scores = f"{explained}RMSE {number(row['mse'] and row['mse'] ** 0.5)}"
-        say(f"Model {row['model']}, {row['n_samples']} samples, {scores}")
+        criterion = ", by prediction error and not the SSE" if row["method"] == "prediction-error" else ""
+        say(f"Model {row['model']}, {row['n_samples']} samples, {scores}{criterion}")
     if runners_up:
-        say(f"Also tried, with BIC against this model: {', '.join(runners_up)}")
+        say(f"Also tried, and how far behind in deviance: {'; '.join(runners_up)}")
     if row["validation_rmse"] is not None:
         say(f"Held out: R² {number(row['validation_r2'])}, RMSE {number(row['validation_rmse'])}")
     for label, text in feeder_facts(row) if "speed_rpm" in row else ():

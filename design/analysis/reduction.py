@@ -24,7 +24,9 @@ def half_rule(
 
 
 def to_first_order(model: TransferFunction) -> TransferFunction:
-    """An integrator stays as it is."""
+    """An integrator stays one. By the half rule, half of its lag becomes dead time."""
+    if model.integrating:
+        return TransferFunction.integrator(model.gain, model.theta_s + model.lag_sum_s / 2)
     if not model.lag_product_s2 or model.zeta is None:
         return model
     reduced = half_rule(model.gain, model.lags_s, [model.lead_s], model.theta_s)

@@ -146,7 +146,12 @@ class LinearPlant:
     def completed(self, scenario: Scenario) -> Scenario:
         """With the default events and duration. Steps take at most half of each input's tested range."""
         # An inverse response slows a loop as a dead time does, and an integrator's loop is slower still.
-        delays = [max(each.theta_s, self.sample_time_s) - min(each.lead_s, 0) for each in self.pairs.values()]
+        delays = [
+            max(each.theta_s, self.sample_time_s)
+            - min(each.lead_s, 0)
+            + each.integrating * each.lag_sum_s / 2
+            for each in self.pairs.values()
+        ]
         integrates = any(each.integrating for each in self.pairs.values())
         slot = self.settling_time_s + (50 if integrates else 9) * max(delays)
         slot *= 1 if len(self.outputs) == 1 else len(self.outputs) + 1

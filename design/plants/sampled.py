@@ -17,6 +17,9 @@ Matrix = Sequence[Sequence[TransferFunction]]
 
 def realisation(model: TransferFunction) -> tuple[Floats, Floats, Floats]:
     """A, B and C of a model with a lag or an integrator, without its dead time."""
+    if model.integrating and model.lag_sum_s:
+        rate = 1 / model.lag_sum_s
+        return np.array([[0.0, 1.0], [0.0, -rate]]), np.array([0.0, rate]), np.array([model.gain, 0.0])
     if model.integrating:
         return np.zeros((1, 1)), np.ones(1), np.array([model.gain])
     if not model.lag_product_s2:

@@ -98,7 +98,7 @@ def tune_mpc(request: Request) -> Tuned:
 def _time_to_foresee(model: TransferFunction) -> float:
     """A horizon that ends within an inverse response would move the input the wrong way."""
     settling = model.theta_s + 3 * model.decay_time_s - 4 * min(model.lead_s, 0)
-    return max(settling, (10 if model.integrating else 2) * model.theta_s)
+    return max(settling, 10 * model.response_time_s if model.integrating else 2 * model.theta_s)
 
 
 def tune_nmpc(request: Request) -> Tuned:

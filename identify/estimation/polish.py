@@ -37,11 +37,14 @@ def polish(
     start: Sequence[float],
     ranges: Sequence[Range],
     samples: int,
+    *,
+    roughly: bool = False,
 ) -> list[float]:
     """The parameters near `start` that minimise the sum of squares of `residual`'s `samples` values."""
     # Stop once a step gains a ten-thousandth of one sample's variance, far below what the data resolve.
-    tolerance = 1e-4 / samples
-    values = _levenberg_marquardt(residual, start, ranges, tolerance)
+    # To compare explanations, a fifth will do.
+    tolerance, steps = (0.2 / samples, 12) if roughly else (1e-4 / samples, 60)
+    values = _levenberg_marquardt(residual, start, ranges, tolerance, steps)
     # A parameter that reaches a bound stalls the others, so they get a turn without it.
     held = [
         Range(value, value, limits.scale) if limits.holds_back(value, 0.05) else limits
@@ -49,7 +52,7 @@ def polish(
     ]
     if held == list(ranges):
         return values
-    values = _levenberg_marquardt(residual, values, held, tolerance)
+    values = _levenberg_marquardt(residual, values, held, tolerance, steps)
     on_bounds = [
         min(limits.low, limits.high, key=lambda bound: abs(bound - value)) if now.is_fixed else value
         for value, limits, now in zip(values, ranges, held, strict=True)
@@ -62,6 +65,7 @@ def _levenberg_marquardt(
     start: Sequence[float],
     ranges: Sequence[Range],
     tolerance: float,
+    steps: int,
 ) -> list[float]:
     # Imported here, as it takes longer than the fits that do without it.
     import lmfit
@@ -84,7 +88,7 @@ def _levenberg_marquardt(
         return values
 
     minimizer = lmfit.Minimizer(lambda trial: residual(placed(trial)), parameters, nan_policy="propagate")
-    result = minimizer.leastsq(ftol=tolerance, xtol=1e-10, epsfcn=1e-14, max_nfev=60 * (len(free) + 1))
+    result = minimizer.leastsq(ftol=tolerance, xtol=1e-10, epsfcn=1e-14, max_nfev=steps * (len(free) + 1))
     return list(placed(result.params))
 
 

@@ -51,3 +51,10 @@ def runs(flags: Flags) -> list[tuple[int, int]]:
         return []
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def peaks(values: Floats) -> list[int]:
+    """The places of the local maxima, the highest first."""
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    places = np.flatnonzero((values >= padded[:-2]) & (values > padded[2:]))
+    return [int(place) for place in places[np.argsort(-values[places])]]

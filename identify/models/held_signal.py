@@ -32,5 +32,13 @@ class HeldSignal:
         """The size of each move."""
         return np.diff(self.levels, prepend=0.0)
 
+    def within(self, start: float, stop: float, *, rebased: bool) -> Self:
+        """The moves before `stop`.
+
+        If `rebased`, only those after `start`, as deviations from the level then.
+        """
+        kept = (self.moves < stop) & ((self.moves > start) | (not rebased))
+        return type(self)(self.moves[kept], self.levels[kept] - rebased * float(self.at(np.array(start))))
+
     def at(self, time: Floats) -> Floats:
         return np.append(0.0, self.levels)[np.searchsorted(self.moves, time, side="right")]

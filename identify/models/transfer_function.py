@@ -15,7 +15,9 @@ from plantfit.schemas.arrays import Floats
 
 @dataclass(frozen=True)
 class TransferFunction:
-    """gain (lead s + 1) exp(-theta s) / (lag_product s² + lag_sum s + 1), or gain exp(-theta s) / s.
+    """gain (lead s + 1) exp(-theta s) / (lag_product s² + lag_sum s + 1).
+
+    If `integrating`, it is gain exp(-theta s) / (s (lag_sum s + 1)).
 
     The denominator's coefficients are used in place of two lags because they pass smoothly from
     overdamped to underdamped. The class methods take the usual parameters.
@@ -31,8 +33,8 @@ class TransferFunction:
     def __post_init__(self) -> None:
         if min(self.lag_sum_s, self.lag_product_s2, self.theta_s) < 0:
             raise ValueError("Lags and the dead time must not be negative.")
-        if self.integrating and (self.lag_sum_s or self.lag_product_s2 or self.lead_s):
-            raise ValueError("An integrating model has no lag or lead.")
+        if self.integrating and (self.lag_product_s2 or self.lead_s):
+            raise ValueError("An integrating model has at most one lag, and no lead.")
         if self.lead_s and not self.lag_product_s2:
             raise ValueError("A lead needs two lags.")
 
@@ -51,9 +53,9 @@ class TransferFunction:
         return cls(gain, 2 * zeta * natural_s, theta_s, natural_s**2, lead_s)
 
     @classmethod
-    def integrator(cls, gain: float, theta_s: float = 0.0) -> Self:
-        """gain exp(-theta s) / s, with the gain per second."""
-        return cls(gain, theta_s=theta_s, integrating=True)
+    def integrator(cls, gain: float, theta_s: float = 0.0, *, tau_s: float = 0.0) -> Self:
+        """gain exp(-theta s) / (s (tau s + 1)), with the gain per second."""
+        return cls(gain, tau_s, theta_s, integrating=True)
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> Self:
@@ -62,8 +64,8 @@ class TransferFunction:
             0.0 if row.get(name) is None or math.isnan(row[name]) else float(row[name])
             for name in ("gain", "tau_s", "theta_s", "tau2_s", "zeta", "lead_s")
         )
-        if row["model"] == "integrating":
-            return cls.integrator(gain, theta)
+        if str(row["model"]).startswith("integrating"):
+            return cls.integrator(gain, theta, tau_s=tau)
         if 0 < zeta < 1:
             return cls.from_damping(gain, tau, theta, zeta=zeta, lead_s=lead)
         return cls.from_lags(gain, tau, theta, tau2_s=tau2, lead_s=lead)
@@ -89,6 +91,11 @@ class TransferFunction:
         return self.lags_s[0] / zeta if zeta and zeta < 1 else self.lags_s[0]
 
     @property
+    def response_time_s(self) -> float:
+        """The mean delay of the response: the lags and the dead time, less the lead."""
+        return self.lag_sum_s + self.theta_s - self.lead_s
+
+    @property
     def numerator(self) -> Floats:
         """Coefficients in falling powers of s."""
         return self.gain * np.array([self.lead_s, 1.0] if self.lead_s else [1.0])
@@ -96,9 +103,8 @@ class TransferFunction:
     @property
     def denominator(self) -> Floats:
         """Coefficients in falling powers of s."""
-        if self.integrating:
-            return np.array([1.0, 0.0])
-        return np.trim_zeros(np.array([self.lag_product_s2, self.lag_sum_s, 1.0]), "f")
+        lags = np.trim_zeros(np.array([self.lag_product_s2, self.lag_sum_s, 1.0]), "f")
+        return np.append(lags, 0.0) if self.integrating else lags
 
     def scaled(self, gain: float = 1.0, lag: float = 1.0, dead_time: float = 1.0) -> Self:
         """With the gain, all lags and the lead, and the dead time multiplied by these factors."""
@@ -122,6 +128,8 @@ class TransferFunction:
         theta, lag_sum = float(self.theta_s), float(self.lag_sum_s)
         if self.integrating:
             unit = kernels.integrator(time, held.moves, held.levels, theta)
+            if lag_sum:
+                unit -= lag_sum * kernels.first_order(time, held.moves, held.levels, lag_sum, theta)
         elif self.lag_product_s2:
             lag_product = float(self.lag_product_s2)
             value, slope = kernels.second_order(time, held.moves, held.levels, lag_sum, lag_product, theta)
@@ -139,11 +147,12 @@ class TransferFunction:
     def free_responses(self, time: Floats, since: float) -> list[Floats]:
         """The transients that an unknown state at `since` can leave, as a basis. They are 0 before it."""
         after = (time >= since).astype(float)
-        if self.integrating:
+        if self.integrating and not self.lag_sum_s:
             return [after]
         step = HeldSignal.unit_step(since)
         if not self.lag_product_s2:
-            return [after - kernels.first_order(time, step.moves, step.levels, float(self.lag_sum_s), 0.0)]
+            fading = after - kernels.first_order(time, step.moves, step.levels, float(self.lag_sum_s), 0.0)
+            return [after, fading] if self.integrating else [fading]
         value, slope = kernels.second_order(
             time, step.moves, step.levels, float(self.lag_sum_s), float(self.lag_product_s2), 0.0
         )

@@ -22,6 +22,7 @@ def plot_process(log: ProcessLog, traces: Mapping[str, Trace]) -> Figure:
         if setpoints:
             canvas.line(top, time, setpoints[number], canvas.INPUT, "set point", drawstyle="steps-post")
         _draw_fit(top, trace, slice(None), unit)
+        _draw_disturbances(top, trace, unit)
         canvas.label(top, y=_titled(log, name))
         canvas.line(
             below,
@@ -32,8 +33,13 @@ def plot_process(log: ProcessLog, traces: Mapping[str, Trace]) -> Figure:
         )
         below.axhline(0, color="#444", linewidth=0.7)
         canvas.label(below, y="residual")
-    for panel, name in zip(panels[2 * len(traces) :], log.inputs, strict=True):
+    for index, (panel, name) in enumerate(zip(panels[2 * len(traces) :], log.inputs, strict=True)):
         _draw_input(panel, log, name, slice(None), unit)
+        offsets = [trace.valve_offsets[index] for trace in traces.values() if index in trace.valve_offsets]
+        if offsets:
+            position = log.inputs[name] + offsets[0]
+            canvas.line(panel, time, position, canvas.MODEL, "the valve, as fitted", drawstyle="steps-post")
+            panel.legend(loc="best", frameon=False, fontsize=9)
     canvas.legend(panels[0])
     canvas.label(panels[-1], x=axis)
     return figure
@@ -42,6 +48,9 @@ def plot_process(log: ProcessLog, traces: Mapping[str, Trace]) -> Figure:
 def plot_first_response(log: ProcessLog, trace: Trace, pair: PairFit) -> Figure | None:
     """A close view of the first large move that was fitted, where the dead time can be seen."""
     values = log.inputs[pair.input]
+    if (offsets := trace.valve_offsets.get(list(log.inputs).index(pair.input))) is not None:
+        # Only the moves that the valve followed show a response.
+        values = values + offsets - np.nan_to_num(offsets[0])
     steps = np.abs(np.nan_to_num(np.diff(values, prepend=log.before(pair.input)))) * np.isfinite(
         trace.simulated
     )
@@ -90,6 +99,16 @@ def _draw_fit(panel: Axes, trace: Trace, rows: slice, unit_s: float) -> None:
         ],
         unit_s,
     )
+
+
+def _draw_disturbances(panel: Axes, trace: Trace, unit_s: float) -> None:
+    """Each as the output would have gone with it alone."""
+    fitted = np.isfinite(trace.simulated)
+    for (name, part), style in zip(trace.disturbances.items(), ("--", ":", "-."), strict=False):
+        alone = (part - part[fitted][0] + trace.simulated[fitted][0])[fitted]
+        canvas.line(
+            panel, trace.time[fitted] / unit_s, alone, canvas.REMOVED, f"the {name} alone", linestyle=style
+        )
 
 
 def _draw_input(panel: Axes, log: ProcessLog, name: str, rows: slice, unit_s: float) -> None:

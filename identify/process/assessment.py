@@ -1,4 +1,4 @@
-"""A solution seen through its noise: how likely it is, and how it compares with another."""
+"""A fitted explanation seen through its noise: how likely it is, and what it costs."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -11,22 +11,22 @@ from plantfit.identify.estimation.noise import Noise
 from plantfit.identify.estimation.robust import noise_sigma
 from plantfit.identify.estimation.uncertainty import jacobian
 from plantfit.identify.process.disturbance import estimate_noise
-from plantfit.identify.process.problem import Problem, Solution, Structure
+from plantfit.identify.process.explanation import Cause, Explanation
+from plantfit.identify.process.problem import Problem, Solution
 from plantfit.identify.process.search import Found
 from plantfit.schemas.arrays import Floats
 
-_MOST_REWEIGHTINGS = 5
+_MOST_REWEIGHTINGS = 3
 _LEAST_INDEPENDENT = 4.0
-_LEAST_TO_DROP_A_PATH = 50.0
-# Drift and an unknown start must earn their place by more than a model parameter does.
-_EXTRA_TERM_PENALTY = 4.0
-# Curves closer than this share of the output's range are the same for any practical purpose.
-NEGLIGIBLE = 1e-3
+# As a share of the output's range.
+_MATERIAL = 0.05
+# One input that integrates beside another that does not is as unusual as a cause.
+_MIXED_SURPRISE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """`sensitivities` has the problem's regressors, then a derivative for each free path parameter."""
+    """`sensitivities` has the problem's regressors, then a derivative for each free value."""
 
     problem: Problem
     found: Found
@@ -40,16 +40,20 @@ class Assessment:
         return self.found.solution
 
     @property
-    def structure(self) -> Structure:
-        return self.solution.structure
+    def explanation(self) -> Explanation:
+        return self.solution.explanation
 
     @cached_property
     def residual(self) -> Floats:
         return self.problem.output - self.simulated
 
+    @cached_property
+    def sse(self) -> float:
+        return max(float(self.residual @ self.residual), 1e-300)
+
     @property
     def rmse(self) -> float:
-        return math.sqrt(float(self.residual @ self.residual) / len(self.residual))
+        return math.sqrt(self.sse / len(self.residual))
 
     @cached_property
     def wander(self) -> float:
@@ -65,43 +69,28 @@ class Assessment:
     def innovation_variance(self) -> float:
         return self.whitened.sse / max(len(self.residual) - self.whitened.rank, 1)
 
+    @property
+    def price_of_a_parameter(self) -> float:
+        """In deviance, as by BIC."""
+        return math.log(len(self.residual))
+
     @cached_property
     def deviance(self) -> float:
-        return self.noise.deviance(self.whitened) + len(self.noise.autoregression) * math.log(
-            len(self.residual)
-        )
+        return self.noise.deviance(self.whitened) + len(self.noise.autoregression) * self.price_of_a_parameter
 
-    @property
-    def complexity(self) -> int:
-        return len(self.sensitivities)
-
-    @property
-    def extras(self) -> int:
-        """The terms that a plain plant lacks: drift, an unknown start, an integrator beside a lag."""
-        kinds = {path.model.integrating for path in self.structure.active.values()}
-        return self.structure.drift + self.structure.free_start + (len(kinds) > 1)
-
-    @property
-    def penalty(self) -> float:
-        return self.complexity * math.log(len(self.residual)) + self.extras * _EXTRA_TERM_PENALTY
-
-    @property
-    def criterion(self) -> float:
-        """BIC under the noise model. Lower is better."""
-        return self.deviance + self.penalty
-
-    @property
-    def sse(self) -> float:
-        """The sum of squares that the fit minimised."""
-        if self.problem.weighting:
-            return math.exp(self.deviance / len(self.residual))
-        return float(self.residual @ self.residual)
+    @cached_property
+    def price(self) -> float:
+        """The fall in deviance that its parameters and its causes must earn."""
+        explanation = self.explanation
+        is_mixed = len({path.model.integrating for path in explanation.active.values()}) > 1
+        surprise = sum(cause.price(self.problem) for cause in explanation.causes) + is_mixed * _MIXED_SURPRISE
+        return len(self.sensitivities) * self.price_of_a_parameter + surprise
 
     @cached_property
     def independent_samples(self) -> float:
         """The number of white samples that would give the residual's mean as precisely."""
         count = len(self.residual)
-        if self.problem.weighting or not self.persistence_s:
+        if not self.persistence_s:
             return count
         variance_of_mean = self.innovation_variance * self.noise.spread(np.full((1, count), 1 / count)).item()
         return float(np.clip(self.residual.var() / max(variance_of_mean, 1e-300), _LEAST_INDEPENDENT, count))
@@ -109,35 +98,64 @@ class Assessment:
     @cached_property
     def forced(self) -> Floats:
         """The part of the simulation that the inputs cause."""
-        paths, gains = self.structure.active, self.solution.gains
-        parts = (gains[index] * self.problem.response(index, paths[index]) for index in paths)
+        gains = self.solution.gains
+        parts = (gain * self.problem.response(index, self.explanation) for index, gain in gains.items())
         return sum(parts, np.zeros(len(self.simulated)))
 
-    def beats(self, other: "Assessment") -> bool:
-        difference = float(np.sqrt(np.mean((self.simulated - other.simulated) ** 2)))
-        if difference < NEGLIGIBLE * np.ptp(self.problem.output) and self.complexity != other.complexity:
-            return self.complexity < other.complexity
-        if self.criterion >= other.criterion:
-            return False
-        if self.complexity > other.complexity and self.residual.std() > 2 * other.residual.std():
-            # A prediction-error fit can predict one step well with a model that strays when left to run.
-            return False
-        # A residual that wanders is a few slow swings, which almost any further parameter can absorb. So
-        # the curve itself must also improve, by as much as its few independent values demand.
-        improvement = math.log(max(other.sse, 1e-300) / max(self.sse, 1e-300))
-        price = self.penalty - other.penalty
-        if len(self.structure.active) != len(other.structure.active):
-            return max(other.independent_samples, _LEAST_TO_DROP_A_PATH) * improvement > min(price, 0.0)
-        if self.extras > other.extras:
-            price = max(price, math.log(len(self.residual)) + _EXTRA_TERM_PENALTY)
-        return (self if price > 0 else other).independent_samples * improvement >= price
+    @cached_property
+    def is_provable(self) -> bool:
+        return all(cause.is_provable(self) for cause in self.explanation.causes)
+
+    def sizes_of(self, cause: Cause) -> Floats:
+        """The coefficients of a cause's columns."""
+        causes = self.explanation.causes
+        counts = [len(each.columns(self.problem, self.explanation)) for each in causes]
+        first = len(self.problem.levels(self.explanation)) + sum(counts[: causes.index(cause)])
+        return self.solution.coefficients[first : first + counts[causes.index(cause)]]
+
+    def part_of(self, cause: Cause) -> Floats:
+        """What a cause adds to the output."""
+        return np.asarray(self.sizes_of(cause) @ np.array(cause.columns(self.problem, self.explanation)))
+
+    def is_material(self, cause: Cause) -> bool:
+        """A ripple is as likely to be the model's own misfit, and changes no answer."""
+        return float(np.ptp(self.part_of(cause))) > _MATERIAL * float(np.ptp(self.problem.output))
+
+    def fresh(self, extra: Floats) -> Floats:
+        """Further regressors, whitened, and without what the fit can already do."""
+        basis, extra = self.whitened.basis, np.atleast_2d(self.noise.whiten(extra))
+        fresh = extra - (extra @ basis.T) @ basis
+        is_new = np.einsum("ij,ij->i", fresh, fresh) > 1e-16 * np.einsum("ij,ij->i", extra, extra)
+        return np.asarray(fresh * is_new[:, None])
 
     def gain_from(self, extra: Floats) -> float:
         """The fall in deviance from further regressors, with the noise held as it is."""
-        known, extra = self.whitened, np.atleast_2d(self.noise.whiten(extra))
-        fresh = extra - (extra @ known.basis.T) @ known.basis
-        is_new = np.einsum("ij,ij->i", fresh, fresh) > 1e-16 * np.einsum("ij,ij->i", extra, extra)
-        return self.noise.deviance(known) - self.noise.deviance(project(fresh[is_new], known.residual))
+        return self.noise.deviance(self.whitened) - self.noise.deviance(
+            project(self.fresh(extra), self.whitened.residual)
+        )
+
+    def gains_from_each(self, extra: Floats) -> Floats:
+        """As `gain_from`, for each regressor alone."""
+        fresh = self.fresh(extra)
+        explained = (fresh @ self.whitened.residual) ** 2 / np.maximum(
+            np.einsum("ij,ij->i", fresh, fresh), 1e-300
+        )
+        left = np.maximum(1 - explained / max(self.whitened.sse, 1e-300), 1e-300)
+        return np.asarray(-len(self.residual) * np.log(left))
+
+    def is_worth_trying(self, gain: float, parameters: int) -> bool:
+        """Whether a cause with this local gain could come near paying for its parameters.
+
+        A model that stands in for a first cause is far from its best shape with it, and shows nothing in a
+        local test.
+        """
+        may_stand_in = self.persistence_s > 0.03 * self.problem.length_s or any(
+            path.family.name != "fopdt" for path in self.explanation.active.values()
+        )
+        is_first = len(self.explanation.causes) <= any(
+            path.model.integrating for path in self.explanation.active.values()
+        )
+        return (is_first and may_stand_in) or gain > parameters * self.price_of_a_parameter - 2
 
 
 def assess(problem: Problem, found: Found) -> Assessment:
@@ -146,22 +164,29 @@ def assess(problem: Problem, found: Found) -> Assessment:
     for _ in range(_MOST_REWEIGHTINGS if problem.weighting else 0):
         problem = replace(problem, weighting=assessed.noise)
         previous = assessed
-        assessed = _assess_once(problem, replace(found, solution=problem.polish(assessed.structure)))
-        if abs(assessed.deviance - previous.deviance) < 0.3:
+        assessed = _assess_once(problem, replace(found, solution=problem.polish(assessed.explanation)))
+        if abs(assessed.deviance - previous.deviance) < 1.0:
             break
     return assessed
 
 
 def _assess_once(problem: Problem, found: Found) -> Assessment:
-    solution, structure = found.solution, found.solution.structure
+    explanation, coefficients = found.solution.explanation, found.solution.coefficients
     derivatives = jacobian(
-        lambda values: solution.coefficients @ problem.regressors(structure.with_values(values)),
-        structure.values,
-        problem.all_ranges(structure),
+        lambda values: coefficients @ problem.regressors(explanation.with_values(values)),
+        explanation.values,
+        problem.all_ranges(explanation),
     )
-    regressors = problem.regressors(structure)
-    simulated = solution.coefficients @ regressors
-    for row, index in enumerate(structure.active, len(regressors) - len(structure.active)):
+    regressors = problem.regressors(explanation)
+    if problem.weighting:
+        # A prediction hardly depends on the offsets, so those are set by the curve.
+        count, coefficients = len(problem.records), coefficients.copy()
+        coefficients[:count] += project(
+            regressors[:count], problem.output - coefficients @ regressors
+        ).coefficients
+        found = replace(found, solution=replace(found.solution, coefficients=coefficients))
+    simulated = coefficients @ regressors
+    for row, index in enumerate(explanation.active, len(regressors) - len(explanation.active)):
         low, high = problem.gain_limits(index)
         if low == high:
             regressors[row] = 0.0

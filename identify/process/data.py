@@ -20,15 +20,18 @@ class ProcessLog:
     setpoints: Mapping[str, Floats] = field(default_factory=dict)
     input_before: Mapping[str, float] = field(default_factory=dict)
     units: Mapping[str, str | None] = field(default_factory=dict)
+    restarts_s: tuple[float, ...] = ()
 
     def before(self, name: str) -> float:
-        """An input's value before the first row: as stated, else its first value."""
-        values = self.inputs[name]
+        """An input's or a set point's value before the first row: as stated, else its first value."""
+        values = {**self.setpoints, **self.inputs}[name]
         return self.input_before.get(name, float(values[np.argmax(np.isfinite(values))]))
 
     def part(self, rows: slice) -> Self:
         """These rows. Each input's last earlier value becomes its value before the first row."""
-        earlier = {name: values[: rows.start or 0] for name, values in self.inputs.items()}
+        earlier = {
+            name: values[: rows.start or 0] for name, values in {**self.setpoints, **self.inputs}.items()
+        }
         last = {
             name: float(each[np.isfinite(each)][-1])
             for name, each in earlier.items()

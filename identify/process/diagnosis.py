@@ -8,14 +8,17 @@ import numpy as np
 from scipy.special import chdtri
 
 from plantfit.identify.estimation.linear import project
+from plantfit.identify.estimation.uncertainty import Z95, Interval
 from plantfit.identify.fit_result import precision_warnings
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.assessment import Assessment
+from plantfit.identify.process.causes import Drift
 from plantfit.identify.process.disturbance import estimate_noise, looks_white
-from plantfit.identify.process.feedback import stiction_band
+from plantfit.identify.process.explanation import Explanation
+from plantfit.identify.process.family_choice import NO_EFFECT
 from plantfit.identify.process.intervals import PathEstimate, gain_reach
-from plantfit.identify.process.problem import Problem, Structure
-from plantfit.identify.process.selection import without_response
+from plantfit.identify.process.precision import uncertainty_shares
+from plantfit.identify.process.problem import Problem
 from plantfit.schemas.arrays import Floats
 from plantfit.schemas.units import duration_text
 from plantfit.schemas.warnings import FitWarning
@@ -38,7 +41,12 @@ def diagnose_output(assessed: Assessment) -> Iterator[FitWarning]:
     if evidence < _ANY_RESPONSE or not span:
         yield FitWarning("no_response", "Noise and drift explain the output as well as any response does.")
         return
-    residual = assessed.residual
+    residual, problem = assessed.residual, assessed.problem
+    if assessed.sse > project(np.array(problem.levels(Explanation(()))), problem.output).sse:
+        yield FitWarning(
+            "no_response", "Left to run, the model is further from the output than a constant is."
+        )
+        return
     if evidence < _CLEAR_RESPONSE:
         yield FitWarning("large_disturbance", "The response barely stands out from noise and drift.")
     elif assessed.persistence_s and (share := assessed.wander / span) > 0.12:
@@ -48,17 +56,18 @@ def diagnose_output(assessed: Assessment) -> Iterator[FitWarning]:
     if not is_close and not looks_white(residual):
         yield from _misfit(assessed, span)
     yield from _disagreement(assessed)
-    if assessed.structure.free_start:
-        yield FitWarning("not_at_rest", "The log does not start at rest, so the initial state was fitted.")
-    if assessed.structure.drift:
-        yield FitWarning("drift", "The output drifts, so a straight line was fitted beside the response.")
 
 
 def diagnose_path(
     assessed: Assessment, index: int, estimate: PathEstimate, *, family_was_chosen: bool
 ) -> Iterator[FitWarning]:
     problem, model = assessed.problem, estimate.model
-    yield from _precision(estimate, problem.sample_time)
+    yield from precision_warnings(uncertainty_shares(estimate, problem.sample_time), estimate.parameters)
+    if not model.integrating and estimate.parameters["tau_s"].low < model.lags_s[0] < problem.sample_time / 2:
+        yield FitWarning(
+            "lag_below_sample_time", "The response is over within a sample, so the lag is not seen."
+        )
+    yield from _test_shape(problem, index)
     yield from _bounds_reached(assessed, index, model)
     if not model.integrating:
         yield from _test_length(problem, index, model)
@@ -67,22 +76,28 @@ def diagnose_path(
     yield from _rival_dead_time(assessed, index, estimate)
     if (
         model.theta_s < problem.sample_time
-        and not problem.ranges(index, assessed.structure.active[index].family)[-1].is_fixed
+        and not problem.ranges(index, assessed.explanation.active[index].family)[-1].is_fixed
     ):
         sample = duration_text(problem.sample_time)
         yield FitWarning("dead_time_below_sample_time", f"The dead time is shorter than a sample, {sample}.")
-    if band := stiction_band(assessed, index):
-        yield FitWarning("stiction", f"The output fits better if the input sticks within about ±{band:.2g}.")
 
 
-def diagnose_doubt(best: Assessment, doubted: Assessment | None, index: int) -> Iterator[FitWarning]:
-    """Whether the gain hangs on the assumption of a start at rest and no drift."""
-    paths = [each.structure.paths[index] for each in (best, doubted) if each]
-    if doubted and all(path and not path.model.integrating for path in paths):
-        gain, other = best.solution.gains[index], doubted.solution.gains[index]
-        if abs(other - gain) > 0.1 * abs(gain):
-            finding = f"Drift or an unsettled start would fit better, and make the gain {other:.3g}."
-            yield FitWarning("drift_or_slow_response", finding)
+def absent_path(assessed: Assessment, index: int) -> tuple[PathEstimate, list[FitWarning]]:
+    """A gain of 0, and how large a gain with the other paths' dynamics could have gone unseen."""
+    responses = [assessed.problem.respond(index, path.model) for path in assessed.explanation.active.values()]
+    reach, response = max(
+        ((gain_reach(assessed, each), each) for each in responses), key=lambda each: each[0]
+    )
+    estimate = PathEstimate(
+        NO_EFFECT,
+        TransferFunction(0.0),
+        {"gain": Interval.around(0.0, reach)},
+        ("gain",),
+        np.array([[(reach / Z95) ** 2]]),
+    )
+    hidden = reach * float(np.ptp(response)) / max(float(np.ptp(assessed.forced)), 1e-300)
+    code = "no_effect" if hidden <= 0.1 else "imprecise" if hidden <= 0.25 else "not_identifiable"
+    return estimate, [FitWarning(code, f"No effect of the input shows: its gain is within ±{reach:.2g}.")]
 
 
 def moved_together(problem: Problem, index: int) -> bool:
@@ -101,43 +116,34 @@ def _evidence_of_response(assessed: Assessment) -> float:
     if not assessed.persistence_s and len(assessed.residual) * math.log1p(rough / 2) > 4 * _CLEAR_RESPONSE:
         return math.inf
     # A smooth response is also likely as smooth noise. But noise rarely has the very shape of a response.
-    drifting = Structure((None,) * len(assessed.structure.paths), drift=True)
-    line = project(assessed.problem.regressors(drifting), assessed.problem.output)
-    by_shape = _SHAPE_FREEDOM * math.log(
-        max(line.sse, 1e-300) / max(float(assessed.residual @ assessed.residual), 1e-300)
-    )
+    problem = replace(assessed.problem, weighting=None)
+    nothing = Explanation((None,) * len(assessed.explanation.paths))
+    # Whatever else was found to have happened is there without the response too.
+    rest = assessed.sensitivities[: len(assessed.solution.coefficients) - len(assessed.explanation.active)]
+    rest = np.vstack([rest, problem.regressors(nothing.with_cause(Drift()))])
+    without = project(rest, problem.output)
+    by_shape = _SHAPE_FREEDOM * math.log(max(without.sse, 1e-300) / assessed.sse)
     if by_shape >= _CLEAR_RESPONSE:
         return by_shape
-    alone = without_response(assessed)
-    extras = alone.structure.drift - assessed.structure.drift
-    return max(alone.deviance - assessed.deviance + extras * math.log(len(assessed.residual)), by_shape)
+    noise, _ = estimate_noise(problem, rest, without.residual)
+    alone = replace(assessed, simulated=problem.output - without.residual, sensitivities=rest, noise=noise)
+    return max(alone.deviance - assessed.deviance, by_shape)
 
 
-def _precision(estimate: PathEstimate, sample_time: float) -> Iterator[FitWarning]:
-    """The gain is judged against itself, and times against the speed of the response."""
-    model, parameters = estimate.model, estimate.parameters
-    response_time = max(model.lag_sum_s + model.theta_s, math.sqrt(model.lag_product_s2), 4 * sample_time)
-    shares = {
-        "gain": 2 * parameters["gain"].reach / max(abs(model.gain), 1e-300),
-        "theta_s": parameters["theta_s"].reach / response_time,
-    }
-    if model.integrating:
-        shares["theta_s"] /= 2
-    else:
-        shares["tau_s"] = parameters["tau_s"].reach / max(
-            model.lags_s[0], 0.2 * response_time, 2 * sample_time
-        )
-    if "lead_s" in parameters:
-        shares["lead_s"] = parameters["lead_s"].reach / max(abs(model.lead_s), response_time)
-    yield from precision_warnings(shares, parameters)
-    if not model.integrating and parameters["tau_s"].low < parameters["tau_s"].value < sample_time / 2:
+def _test_shape(problem: Problem, index: int) -> Iterator[FitWarning]:
+    """What no fit of such moves could show."""
+    inputs = [record.inputs[index] for record in problem.records]
+    count = sum(len(each.moves) for each in inputs)
+    if count == 1:
+        yield FitWarning("single_move", "The result rests on a single move.")
+    elif count > len(inputs) and all(len(np.unique(np.append(each.levels, 0.0))) <= 2 for each in inputs):
         yield FitWarning(
-            "lag_below_sample_time", "The response is over within a sample, so the lag is not seen."
+            "two_levels", "The input only goes back and forth, so backlash would pass for a lower gain."
         )
 
 
 def _bounds_reached(assessed: Assessment, index: int, model: TransferFunction) -> Iterator[FitWarning]:
-    problem, path = assessed.problem, assessed.structure.active[index]
+    problem, path = assessed.problem, assessed.explanation.active[index]
     reached = []
     for name, value, limits in zip(
         path.family.parameters, path.values, problem.ranges(index, path.family), strict=True
@@ -160,20 +166,20 @@ def _test_length(problem: Problem, index: int, model: TransferFunction) -> Itera
         needed = duration_text(model.theta_s + 4 * lag)
         finding = f"The test ended after {lags_seen:.2g} time constants: hold the step for about {needed}."
         yield FitWarning("test_too_short", finding)
-    if lags_seen < 0.5 and not problem.constraints[index].limits.keys() & {"gain", "tau_s"}:
-        yield FitWarning("not_identifiable", "So early in a response, the gain and the lag trade off freely.")
 
 
 def _could_be_a_lag(assessed: Assessment, index: int, model: TransferFunction) -> bool:
     """An integrator shows itself by holding its level, so there must be a second move and no leak."""
     problem = assessed.problem
-    paths = assessed.structure.active.values()
+    paths = assessed.explanation.active.values()
     if max(len(each.inputs[index].moves) for each in problem.records) < 2 or not all(
         path.model.integrating for path in paths
     ):
         return True
     lag = 100 * problem.observed_for(index)
-    leaking = problem.respond(index, TransferFunction(model.gain * lag, lag, model.theta_s))
+    leaking = problem.respond(
+        index, TransferFunction.from_lags(model.gain * lag, lag, model.theta_s, tau2_s=model.lag_sum_s)
+    )
     return not gain_reach(assessed, 100 * (leaking - problem.respond(index, model))) < 0.5
 
 
@@ -187,8 +193,8 @@ def _rival_dead_time(assessed: Assessment, index: int, estimate: PathEstimate) -
     for rival in assessed.found.rivals.get(index, ()):
         if abs(rival.model.theta_s - theta.value) <= margin:
             continue
-        worse = misfit(problem.regressors(assessed.structure.with_path(index, rival)))
-        if worse - misfit(problem.regressors(assessed.structure)) < _AS_GOOD * assessed.innovation_variance:
+        worse = misfit(problem.regressors(assessed.explanation.with_path(index, rival)))
+        if worse - misfit(problem.regressors(assessed.explanation)) < _AS_GOOD * assessed.innovation_variance:
             yield FitWarning(
                 "ambiguous_dead_time", f"A dead time of {rival.model.theta_s:.4g} s fits as well."
             )
@@ -199,7 +205,7 @@ def _misfit(assessed: Assessment, span: float) -> Iterator[FitWarning]:
     """Test whether other dynamics, or a gain that changes with the input, explain part of the residual."""
     problem = assessed.problem
     probes = []
-    for index, path in assessed.structure.active.items():
+    for index, path in assessed.explanation.active.items():
         model = path.model
         lag = model.decay_time_s + problem.sample_time + 0.2 * model.theta_s
         for share, theta in (
@@ -209,8 +215,10 @@ def _misfit(assessed: Assessment, span: float) -> Iterator[FitWarning]:
             (0.5, model.theta_s),
             (4.0, model.theta_s),
         ):
-            probes.append(problem.respond(index, TransferFunction(1.0, share * lag, theta)))
-        probes.append(problem.respond(index, model, np.square))
+            probes.append(
+                problem.respond(index, TransferFunction(1.0, share * lag, theta), assessed.explanation.causes)
+            )
+        probes.append(problem.respond(index, model, distort=np.square))
     regressors = np.vstack([assessed.sensitivities, *probes])
     explained = (
         project(assessed.sensitivities, assessed.residual).sse - project(regressors, assessed.residual).sse
@@ -233,7 +241,7 @@ def _disagreement(assessed: Assessment) -> Iterator[FitWarning]:
     parts = np.zeros((len(slices), len(assessed.forced)))
     for part, rows in zip(parts, slices, strict=True):
         part[rows] = assessed.forced[rows]
-    levels = assessed.sensitivities[: len(assessed.solution.coefficients) - len(assessed.structure.active)]
+    levels = assessed.sensitivities[: len(assessed.solution.coefficients) - len(assessed.explanation.active)]
     excess = project(np.vstack([levels, parts]), assessed.residual).coefficients[-len(slices) :]
     excess = excess[np.ptp(parts, axis=1) > 0.2 * np.ptp(assessed.forced)]
     if np.ptp(excess) > 0.15 and assessed.gain_from(parts) > chdtri(len(slices) - 1, 1e-3):

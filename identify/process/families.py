@@ -25,6 +25,10 @@ class Family:
     shapes: Callable[[float, float], list[TransferFunction]]
     reported: tuple[str, ...]
 
+    @property
+    def integrates(self) -> bool:
+        return self.name.startswith("integrating")
+
     def model(self, values: Sequence[float]) -> TransferFunction:
         return self.build(1.0, **dict(zip(self.parameters, values, strict=True)))
 
@@ -77,6 +81,11 @@ def _second_order_shapes(sample_time: float, length: float) -> list[TransferFunc
     ]
 
 
+def _integrating_shapes(sample_time: float, length: float) -> list[TransferFunction]:
+    lags = _time_constants(sample_time / 2, max(length / 4, sample_time), 2.5)
+    return [TransferFunction.integrator(1.0, tau_s=tau) for tau in lags]
+
+
 def _from_larger_lag(
     gain: float, tau_s: float, zeta: float, theta_s: float, lead_s: float = 0.0
 ) -> TransferFunction:
@@ -115,6 +124,13 @@ FAMILIES = {
             _second_order_shapes,
             ("tau_s", "tau2_s", "zeta", "lead_s", "theta_s"),
         ),
+        Family(
+            "integrating-lag",
+            ("tau_s", "theta_s"),
+            TransferFunction.integrator,
+            _integrating_shapes,
+            ("tau_s", "theta_s"),
+        ),
     )
 }
 
@@ -130,7 +146,7 @@ def families_for(model: str, constraints: Constraints) -> list[Family]:
     fitting = [family for family in named if constraints.limits.keys() <= {"gain", *family.reported}]
     if model == "auto" and "gain" in constraints.limits:
         # An integrator's gain has another unit, so the user's number cannot hold for both.
-        fitting = [family for family in fitting if family.name != "integrating"]
+        fitting = [family for family in fitting if not family.integrates]
     return [_in_constrained_terms(family, constraints) for family in fitting]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from plantfit.identify.process.data import ProcessLog, ProcessOptions
 from plantfit.identify.process.held_out import check_on
-from plantfit.identify.process.output_fit import OutputFitter
+from plantfit.identify.process.output_fit import fit_output
 from plantfit.identify.process.result import ProcessFit
 from plantfit.schemas.errors import DescriptionError, LogError
 from plantfit.schemas.log import MIN_ROWS
@@ -18,8 +18,7 @@ def fit_process_logs(
     """One joint fit of `logs`, checked on `held_out`. Each output is fitted on its own."""
     _require_fittable([*logs, *held_out], options)
     outputs = tuple(
-        check_on(OutputFitter(logs, name, options).fit(), held_out, options.at_rest)
-        for name in logs[0].outputs
+        check_on(fit_output(logs, name, options), held_out, options.at_rest) for name in logs[0].outputs
     )
     return ProcessFit(tuple(logs), outputs, tuple(held_out))
 
@@ -33,7 +32,7 @@ def _require_fittable(logs: Sequence[ProcessLog], options: ProcessOptions) -> No
             least = MIN_ROWS if name in log.outputs else 1
             if (count := int(np.isfinite(values).sum())) < least:
                 raise LogError(f"{name!r} has {count} usable values, which is too few to fit.")
-    if unknown := first.input_before.keys() - first.inputs.keys():
+    if unknown := first.input_before.keys() - first.inputs.keys() - first.setpoints.keys():
         raise DescriptionError(
             f"`input_before` names {sorted(unknown)}, but the inputs are {list(first.inputs)}."
         )

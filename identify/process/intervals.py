@@ -10,8 +10,9 @@ from plantfit.identify.estimation.linear import project
 from plantfit.identify.estimation.uncertainty import Z95, Interval, covariance, coverage_factor, jacobian
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.assessment import Assessment
+from plantfit.identify.process.explanation import Path
 from plantfit.identify.process.families import parameter_of
-from plantfit.identify.process.problem import Path, Problem
+from plantfit.identify.process.problem import Problem
 from plantfit.schemas.arrays import Floats
 
 _FEEDBACK_LAGS = 8
@@ -29,11 +30,11 @@ class PathEstimate:
 
 
 def estimate_paths(assessed: Assessment) -> dict[int, PathEstimate]:
-    problem, structure = assessed.problem, assessed.structure
+    problem, explanation = assessed.problem, assessed.explanation
     joint = _joint_covariance(assessed)
     estimates = {}
-    first_shape = len(structure.active)
-    for gain_row, (index, path) in enumerate(structure.active.items()):
+    first_shape = len(explanation.active)
+    for gain_row, (index, path) in enumerate(explanation.active.items()):
         free = sum(not limits.is_fixed for limits in problem.ranges(index, path.family))
         rows = [gain_row, *range(first_shape, first_shape + free)]
         first_shape += free
@@ -55,7 +56,7 @@ def gain_reach(assessed: Assessment, response: Floats) -> float:
 
 def _joint_covariance(assessed: Assessment) -> Floats:
     """Of the gains, then of the paths' free parameters."""
-    first_gain = len(assessed.solution.coefficients) - len(assessed.structure.active)
+    first_gain = len(assessed.solution.coefficients) - len(assessed.explanation.active)
     noise, rows = assessed.noise, assessed.sensitivities
     spread = None
     if assessed.problem.weighting:
@@ -87,7 +88,9 @@ def _estimate_path(problem: Problem, index: int, path: Path, gain: float, search
     model = replace(path.model, gain=gain)
     # The response is close to linear in the denominator's coefficients, even through critical damping.
     lags = (
-        ("lag_sum_s", "lag_product_s2") if model.lag_product_s2 else () if model.integrating else ("tau_s",)
+        ("lag_sum_s", "lag_product_s2")
+        if model.lag_product_s2
+        else ("tau_s",) * ("tau_s" in path.family.parameters)
     )
     names = ("gain", *lags, *(name for name in ("lead_s", "theta_s") if name in path.family.parameters))
     derivatives = jacobian(

@@ -1,9 +1,9 @@
 """The least-squares problem of one output. Gains, offsets, drift and initial state are solved out."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from plantfit.identify.estimation.linear import project_within
 from plantfit.identify.estimation.noise import Noise
 from plantfit.identify.estimation.polish import Range, polish
 from plantfit.identify.estimation.robust import median
+from plantfit.identify.models.held_signal import HeldSignal
 from plantfit.identify.models.transfer_function import TransferFunction
+from plantfit.identify.process.explanation import Cause, Explanation
 from plantfit.identify.process.families import Family
 from plantfit.identify.process.first_order import polish_first_order
 from plantfit.identify.process.records import Record
@@ -21,50 +23,11 @@ from plantfit.schemas.arrays import Floats
 _ROUGH_SAMPLES = 5000
 
 
-@dataclass(frozen=True)
-class Path:
-    """The dynamics from one input, without their gain."""
-
-    family: Family
-    values: tuple[float, ...]
-
-    @cached_property
-    def model(self) -> TransferFunction:
-        return self.family.model(self.values)
-
-
-@dataclass(frozen=True)
-class Structure:
-    """A path for each input, or None where it has no effect, and what else the output is allowed to do."""
-
-    paths: tuple[Path | None, ...]
-    free_start: bool = False
-    drift: bool = False
-
-    @property
-    def active(self) -> dict[int, Path]:
-        return {index: path for index, path in enumerate(self.paths) if path}
-
-    @property
-    def values(self) -> list[float]:
-        return [value for path in self.active.values() for value in path.values]
-
-    def with_path(self, index: int, path: Path | None) -> Self:
-        return replace(self, paths=(*self.paths[:index], path, *self.paths[index + 1 :]))
-
-    def with_values(self, values: Sequence[float]) -> Self:
-        remaining = iter(values)
-        paths = [
-            path and Path(path.family, tuple(next(remaining) for _ in path.values)) for path in self.paths
-        ]
-        return replace(self, paths=tuple(paths))
-
-
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The last coefficients are the gains of the active paths. `misfit` is the residual that is minimised."""
 
-    structure: Structure
+    explanation: Explanation
     coefficients: Floats
     misfit: Floats
 
@@ -74,7 +37,7 @@ class Solution:
 
     @property
     def gains(self) -> dict[int, float]:
-        active = self.structure.active
+        active = self.explanation.active
         return dict(
             zip(active, self.coefficients[len(self.coefficients) - len(active) :].tolist(), strict=True)
         )
@@ -82,12 +45,19 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """With `weighting`, the prediction error under that noise is minimised in place of the SSE."""
+    """With `weighting`, the prediction error under that noise is minimised in place of the SSE.
+
+    `stair` is the step in which the output moves, if it is coarse. `gain_sign` is 0 unless a controller
+    has shown it. A problem that `is_rough` is polished only far enough to rank explanations.
+    """
 
     records: tuple[Record, ...]
     constraints: tuple[Constraints, ...]
     weighting: Noise | None = None
-    _responses: dict[int, tuple[Path, Floats]] = field(default_factory=dict, init=False, repr=False)
+    stair: float = 0.0
+    gain_sign: float = 0.0
+    is_rough: bool = False
+    _responses: dict[int, tuple[object, Floats]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def output(self) -> Floats:
@@ -106,12 +76,39 @@ class Problem:
         ends = np.cumsum([len(record.time) for record in self.records]).tolist()
         return [slice(end - len(record.time), end) for record, end in zip(self.records, ends, strict=True)]
 
+    @cached_property
+    def time(self) -> Floats:
+        return np.concatenate([record.time for record in self.records])
+
+    @cached_property
+    def length_s(self) -> float:
+        """Of the longest record."""
+        return max(float(record.time[-1] - record.start) for record in self.records)
+
+    @cached_property
+    def moves_repeatedly(self) -> bool:
+        return any(sum(len(held.moves) for held in record.inputs) > 1 for record in self.records)
+
+    def in_record(self, number: int, values: Floats | float) -> Floats:
+        """A column that is 0 outside one record."""
+        column = np.zeros(len(self.output))
+        column[self.slices[number]] = values
+        return column
+
+    def at_rows_of(self, records: tuple[Record, ...]) -> "Problem":
+        """The same records with more rows, on the same time scales."""
+        wider = replace(self, records=records, weighting=None)
+        vars(wider).update(length_s=self.length_s, sample_time=self.sample_time)
+        for own, other in zip(self.records, records, strict=True):
+            vars(other).update(sample_time=own.sample_time)
+        return wider
+
     def thinned(self) -> "Problem | None":
-        """Enough of a very long problem to choose its structure on."""
+        """Enough of a very long problem to choose its explanation on."""
         stride = len(self.output) // _ROUGH_SAMPLES
         if stride < 8 or self.weighting:
             return None
-        return Problem(tuple(record.thinned(stride) for record in self.records), self.constraints)
+        return replace(self, records=tuple(record.thinned(stride) for record in self.records))
 
     def observed_for(self, index: int) -> float:
         """The longest time for which the output was watched after this input first moved."""
@@ -120,10 +117,14 @@ class Problem:
         return max([0.0, *map(float, spans)])
 
     def ranges(self, index: int, family: Family) -> list[Range]:
-        length = max(self.observed_for(index), 2 * self.sample_time)
+        length = self._observed_lengths[index]
         return family.ranges(
             self.sample_time, length, length * self._dead_time_shares[index], self.constraints[index]
         )
+
+    @cached_property
+    def _observed_lengths(self) -> list[float]:
+        return [max(self.observed_for(index), 2 * self.sample_time) for index in range(len(self.constraints))]
 
     @cached_property
     def _dead_time_shares(self) -> list[float]:
@@ -133,83 +134,101 @@ class Problem:
             0.3 if all(each.moves_continually(index) for each in self.records) else 1.0 for index in inputs
         ]
 
-    def all_ranges(self, structure: Structure) -> list[Range]:
-        return [each for index, path in structure.active.items() for each in self.ranges(index, path.family)]
+    def all_ranges(self, explanation: Explanation) -> list[Range]:
+        paths = [
+            each for index, path in explanation.active.items() for each in self.ranges(index, path.family)
+        ]
+        return paths + [each for cause in explanation.causes for each in cause.ranges(self)]
 
     def gain_limits(self, index: int) -> tuple[float, float]:
-        return self.constraints[index].limits.get("gain", (-np.inf, np.inf))
+        signed = (0.0 if self.gain_sign > 0 else -np.inf, 0.0 if self.gain_sign < 0 else np.inf)
+        return self.constraints[index].limits.get("gain", signed)
 
     def respond(
-        self, index: int, model: TransferFunction, distort: Callable[[Floats], Floats] | None = None
+        self,
+        index: int,
+        model: TransferFunction,
+        causes: Sequence[Cause] = (),
+        distort: Callable[[Floats], Floats] | None = None,
     ) -> Floats:
         """A model's response to one input over all records. `distort` first changes the input's levels."""
         parts = []
         for record in self.records:
-            held = record.inputs[index]
+            held = acting(record, index, causes)
             parts.append(
                 model.respond(record.time, replace(held, levels=distort(held.levels)) if distort else held)
             )
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def response(self, index: int, path: Path) -> Floats:
-        """The response at gain 1. The last is kept, as an optimiser moves one path at a time."""
-        if index not in self._responses or self._responses[index][0] != path:
-            self._responses[index] = (path, self.respond(index, path.model))
+    def response(self, index: int, explanation: Explanation) -> Floats:
+        """The response at gain 1. The last is kept, as an optimiser moves one value at a time."""
+        path, causes = explanation.active[index], explanation.causes
+        key = (path, [cause for cause in causes if type(cause).acting is not Cause.acting])
+        if index not in self._responses or self._responses[index][0] != key:
+            self._responses[index] = (key, self.respond(index, path.model, causes))
         return self._responses[index][1]
 
-    def regressors(self, structure: Structure) -> Floats:
-        """Each record's offset, drift and unknown states, then the response to each input."""
-        own: list[tuple[slice, Floats | float]] = []
-        for record, rows in zip(self.records, self.slices, strict=True):
-            own.append((rows, 1.0))
-            if structure.drift:
-                own.append((rows, record.time - record.start))
-            unknown_since = [record.start] * structure.free_start + [gap.end_s for gap in record.blind_spots]
-            for since in unknown_since:
-                for path in structure.active.values():
-                    own += [(rows, each) for each in path.model.free_responses(record.time, since)]
-        matrix = np.zeros((len(own) + len(structure.active), len(self.output)))
-        for row, (rows, values) in enumerate(own):
-            matrix[row, rows] = values
-        for row, (index, path) in enumerate(structure.active.items(), len(own)):
-            matrix[row] = self.response(index, path)
-        return matrix
+    def levels(self, explanation: Explanation) -> list[Floats]:
+        """Each record's offset, and its unknown state after each gap in which an input may have moved."""
+        columns = [self.in_record(number, 1.0) for number in range(len(self.records))]
+        for number, record in enumerate(self.records):
+            for gap, path in itertools.product(record.blind_spots, explanation.active.values()):
+                columns += [
+                    self.in_record(number, each) for each in path.model.free_responses(record.time, gap.end_s)
+                ]
+        return columns
+
+    def regressors(self, explanation: Explanation) -> Floats:
+        """The levels, the causes' columns, and then the response to each input."""
+        caused = [column for cause in explanation.causes for column in cause.columns(self, explanation)]
+        responses = [self.response(index, explanation) for index in explanation.active]
+        return np.array([*self.levels(explanation), *caused, *responses])
 
     def weighted(self, series: Floats) -> Floats:
         return self.weighting.whiten(series) if self.weighting else series
 
-    def solve(self, structure: Structure) -> Solution:
-        regressors, target = self.weighted(self.regressors(structure)), self.weighted(self.output)
-        first_gain = len(regressors) - len(structure.active)
-        limits = {row: self.gain_limits(index) for row, index in enumerate(structure.active, first_gain)}
+    def solve(self, explanation: Explanation) -> Solution:
+        regressors, target = self.weighted(self.regressors(explanation)), self.weighted(self.output)
+        first_gain = len(regressors) - len(explanation.active)
+        limits = {row: self.gain_limits(index) for row, index in enumerate(explanation.active, first_gain)}
         fit = project_within(regressors, target, limits)
-        return Solution(structure, fit.coefficients, fit.residual)
+        return Solution(explanation, fit.coefficients, fit.residual)
 
-    def polish(self, structure: Structure, only: int | None = None) -> Solution:
-        """Polish all paths, or `only` that of one input."""
+    def polish(self, explanation: Explanation, only: int | None = None) -> Solution:
+        """Polish the causes and all paths, or of those `only` the path of one input."""
         ranges = [
             limits if only in (None, index) else Range(value, value)
-            for index, path in structure.active.items()
+            for index, path in explanation.active.items()
             for value, limits in zip(path.values, self.ranges(index, path.family), strict=True)
         ]
-        if self._is_plain_first_order(structure):
-            ((index, path),) = structure.active.items()
+        ranges += [each for cause in explanation.causes for each in cause.ranges(self)]
+        if self._is_plain_first_order(explanation):
+            ((index, path),) = explanation.active.items()
             return self.solve(
-                structure.with_values(polish_first_order(self.records[0], index, path.values, *ranges))
+                explanation.with_values(polish_first_order(self.records[0], index, path.values, *ranges))
             )
         values = polish(
-            lambda trial: self.solve(structure.with_values(trial)).misfit,
-            structure.values,
+            lambda trial: self.solve(explanation.with_values(trial)).misfit,
+            explanation.values,
             ranges,
             len(self.output),
+            roughly=self.is_rough,
         )
-        return self.solve(structure.with_values(values))
+        return self.solve(explanation.with_values(values))
 
-    def _is_plain_first_order(self, structure: Structure) -> bool:
-        paths = [(path.family.name, self.gain_limits(index)) for index, path in structure.active.items()]
-        has_more = structure.drift or structure.free_start or self.weighting or self.records[0].blind_spots
+    def _is_plain_first_order(self, explanation: Explanation) -> bool:
+        paths = [(path.family.name, self.gain_limits(index)) for index, path in explanation.active.items()]
+        has_more = explanation.causes or self.weighting or self.records[0].blind_spots
         return paths == [("fopdt", (-np.inf, np.inf))] and len(self.records) == 1 and not has_more
 
     def simulate(self, solution: Solution) -> Floats:
         """The free-running simulation."""
-        return np.asarray(solution.coefficients @ self.regressors(solution.structure))
+        return np.asarray(solution.coefficients @ self.regressors(solution.explanation))
+
+
+def acting(record: Record, index: int, causes: Sequence[Cause]) -> HeldSignal:
+    """An input as it drove the plant."""
+    held = record.inputs[index]
+    for cause in causes:
+        held = cause.acting(index, held, record)
+    return held

@@ -1,5 +1,8 @@
 """One output of one log, cut down to the samples that a fit may use."""
 
+import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -65,6 +68,19 @@ class Record:
             for first in np.searchsorted(self.time, held.moves[:1]).tolist():
                 keep[first : first + len(keep) // stride] = True
         return self.only(keep)
+
+    def split_at(self, moments: Sequence[float]) -> list["Record"]:
+        """Records that begin anew: each from its own first inputs, with no memory of earlier ones."""
+        parts, edges = [], [self.start, *moments, math.inf]
+        for start, following in itertools.pairwise(edges):
+            inside = (self.time >= start) & (self.time < following)
+            if inside.sum() > 1:
+                part = self.between(start, float(self.time[inside][-1]))
+                inputs = tuple(
+                    held.within(start, following, rebased=start > self.start) for held in self.inputs
+                )
+                parts.append(replace(part, inputs=inputs))
+        return parts
 
     def between(self, start: float, end: float) -> Self:
         """A stretch as a record of its own. The inputs' earlier history still acts on it."""

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plantfit.identify.estimation.robust import median
 from plantfit.identify.estimation.uncertainty import Interval
 from plantfit.identify.events import Event
 from plantfit.identify.fit_result import FitResult, Score
 from plantfit.identify.models.transfer_function import TransferFunction
 from plantfit.identify.process.data import ProcessLog
 from plantfit.identify.process.intervals import PathEstimate
-from plantfit.identify.process.selection import Trial
+from plantfit.identify.process.rivals import Rival, Trial
 from plantfit.identify.signals import Signals, named_signals, seconds_of
 from plantfit.schemas.arrays import Flags, Floats
 from plantfit.schemas.errors import LogError
@@ -28,13 +27,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One output over every row of one log. `used` marks the rows that were fitted or scored."""
+    """One output over every row of one log. `used` marks the rows that were fitted or scored.
+
+    `disturbances` are parts of the simulation, by name. `valve_offsets` are by input: position less input.
+    """
 
     time: Floats
     measured: Floats
     simulated: Floats
     used: Flags
     events: tuple[Event, ...] = ()
+    disturbances: dict[str, Floats] = field(default_factory=dict)
+    valve_offsets: dict[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class PairFit:
     estimate: PathEstimate | None
     warnings: tuple[FitWarning, ...]
     trials: tuple[Trial, ...] = ()
+    rivals: tuple[Rival, ...] = ()
+    valve_band: float | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -71,6 +77,8 @@ class OutputFit:
     offset: float | None = None
     drift_per_s: float | None = None
     held_out: tuple[Trace, ...] = field(default=(), repr=False)
+    sample_time_s: float | None = None
+    oscillation_period_s: float | None = None
 
     @property
     def score(self) -> Score:
@@ -137,13 +145,12 @@ class ProcessFit(FitResult):
         inputs = np.concatenate(
             [np.append(each.inputs[pair.input], each.before(pair.input)) for each in self.logs]
         )
-        trace = output.traces[0]
         return {
             "input": pair.input,
             "output": pair.output,
             "model": estimate and estimate.family,
             "method": output.method,
-            "sample_time_s": median(np.diff(trace.time[np.isfinite(trace.measured)])),
+            "sample_time_s": output.sample_time_s,
             "input_unit": log.units.get(pair.input),
             "output_unit": log.units.get(pair.output),
             "input_operating_point": log.before(pair.input),
@@ -151,5 +158,7 @@ class ProcessFit(FitResult):
             "input_min": float(np.nanmin(inputs)),
             "input_max": float(np.nanmax(inputs)),
             "drift_per_s": output.drift_per_s,
+            "valve_band": pair.valve_band,
+            "oscillation_period_s": output.oscillation_period_s,
             **self._common_columns(estimate, pair.warnings, output.score, score_of(output.held_out)),
         }

@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft
 
 from plantfit.identify.estimation.linear import project
+from plantfit.identify.estimation.robust import peaks
 from plantfit.identify.models.held_signal import HeldSignal
 from plantfit.identify.models.transfer_function import TransferFunction
+from plantfit.identify.process.explanation import Explanation, Path
 from plantfit.identify.process.families import Family, parameter_of
-from plantfit.identify.process.problem import Path, Problem, Structure
+from plantfit.identify.process.problem import Problem, acting
 from plantfit.identify.process.records import Record
 from plantfit.schemas.arrays import Floats
 
@@ -37,33 +39,33 @@ class _View:
 
 
 def scan(
-    problem: Problem, structure: Structure, index: int, family: Family, unknown: Collection[int] = ()
+    problem: Problem, explanation: Explanation, index: int, family: Family, unknown: Collection[int] = ()
 ) -> list[Path]:
-    """Promising paths from input `index`, given `structure` and no knowledge of the `unknown` inputs."""
-    known = problem.regressors(replace(structure.with_path(index, None), free_start=False))
+    """Promising paths from input `index`, given `explanation` and no knowledge of the `unknown` inputs."""
+    # What the causes add may pass through this very path, whose present shape then stands in.
+    caused = [column for cause in explanation.causes for column in cause.columns(problem, explanation)]
+    others = Explanation(
+        explanation.with_path(index, None).paths,
+        tuple(each for each in explanation.causes if not each.columns(problem, explanation)),
+    )
+    known = np.vstack([problem.regressors(others), *caused])
     ranges = problem.ranges(index, family)
 
-    def allowed(model: TransferFunction) -> Path:
-        values = (
-            each.clip(parameter_of(model, name)) for name, each in zip(family.parameters, ranges, strict=True)
-        )
-        return Path(family, tuple(values))
-
+    allowed = partial(path_near, problem, index, family)
     paths = []
     pieces = sorted(
         zip(problem.records, problem.slices, strict=True), key=lambda each: -_activity(each[0], index)
     )
     for record, rows in pieces[:_MOST_RECORDS]:
-        if not _activity(record, index):
+        if not _activity(record, index) or not len(acting(record, index, explanation.causes).moves):
             continue
         own = known[:, rows]
-        series = np.vstack(
-            [record.output, own[own.any(axis=1)], *_stand_ins(record, structure.free_start, unknown)]
-        )
-        for view in _views(problem, record, series, record.inputs[index]):
+        series = np.vstack([record.output, own[own.any(axis=1)], *_stand_ins(record, unknown)])
+        held = acting(record, index, explanation.causes)
+        for view in _views(problem, record, series, held):
             shapes = dict.fromkeys(allowed(shape).model for shape in family.shapes(view.step, view.length))
             found = _scan_view(
-                view, record.inputs[index], list(shapes), ranges[-1].low, ranges[-1].high, family
+                view, held, list(shapes), ranges[-1].low, ranges[-1].high, family, problem.gain_sign
             )
             paths += [allowed(model) for model in found]
     return list(dict.fromkeys(paths)) or [
@@ -71,16 +73,23 @@ def scan(
     ]
 
 
+def path_near(problem: Problem, index: int, family: Family, model: TransferFunction) -> Path:
+    """The path of a family that is nearest to a model, within the ranges."""
+    ranges = problem.ranges(index, family)
+    values = (
+        each.clip(parameter_of(model, name)) for name, each in zip(family.parameters, ranges, strict=True)
+    )
+    return Path(family, tuple(values))
+
+
 def _activity(record: Record, index: int) -> float:
     held = record.inputs[index]
     return float(np.abs(held.steps[(held.moves >= record.start) & (held.moves < record.time[-1])]).sum())
 
 
-def _stand_ins(record: Record, free_start: bool, unknown: Collection[int]) -> Iterator[Floats]:
-    """Sums of lags can mimic an unknown initial state, and the response to an input not yet fitted."""
+def _stand_ins(record: Record, unknown: Collection[int]) -> Iterator[Floats]:
+    """Sums of lags can mimic the response to an input not yet fitted."""
     length = float(record.time[-1] - record.start)
-    for share in (0.01, 0.04, 0.2) if free_start else ():
-        yield from TransferFunction(1.0, length * share).free_responses(record.time, record.start)
     for other in unknown:
         for lag in np.geomspace(length / min(len(record.time), 1000), 2 * length, 12).tolist():
             yield TransferFunction(1.0, lag).respond(record.time, record.inputs[other])
@@ -113,6 +122,8 @@ def _views(problem: Problem, record: Record, series: Floats, held: HeldSignal) -
 
 def _busiest(held: HeldSignal, record: Record, length: float) -> float:
     inside = (held.moves >= record.start) & (held.moves < record.time[-1])
+    if not inside.any():
+        return float(record.time[0])
     moves, energy = held.moves[inside], np.append(0.0, np.cumsum(held.steps[inside] ** 2))
     return float(moves[np.argmax(energy[np.searchsorted(moves, moves + length)] - energy[:-1])])
 
@@ -128,6 +139,7 @@ def _scan_view(
     earliest: float,
     latest: float,
     family: Family,
+    sign: float,
 ) -> list[TransferFunction]:
     count = len(view.weights)
     delays = int(min((latest - earliest) / view.step, count - 1)) + 1
@@ -175,18 +187,15 @@ def _scan_view(
 
     return [
         replace(shapes[shape], theta_s=earliest + delay * view.step, lead_s=float(leads[shape, delay]))
-        for shape, delay in _peaks(explained, fit.sse / count)
+        for shape, delay in _peaks(explained * (gains * sign >= 0), fit.sse / count)
     ]
 
 
 def _peaks(explained: Floats, variance: float) -> list[tuple[int, int]]:
     """The best few local maxima over dead time, as (shape, delay), that could still turn out the best."""
     profile = explained.max(axis=0)
-    padded = np.pad(profile, 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((profile >= padded[:-2]) & (profile > padded[2:]))
     # The grid of shapes is coarse, so a peak may gain a little when it is polished.
-    close = peaks[profile[peaks] >= 0.97 * profile.max() - 5 * variance]
-    return [
-        (int(explained[:, delay].argmax()), int(delay))
-        for delay in close[np.argsort(-profile[close])][:_PEAKS]
+    close = [
+        delay for delay in peaks(profile)[:_PEAKS] if profile[delay] >= 0.97 * profile.max() - 5 * variance
     ]
+    return [(int(explained[:, delay].argmax()), delay) for delay in close]

@@ -57,7 +57,7 @@ def screen(values: Floats) -> Screening:
         and quantile(inner, 0.98) <= 3 * median(inner)
     )
 
-    deviation = np.abs(values - smooth)
+    deviation = _off_neighbours(values)
     live = deviation[starts] if is_noisy else deviation
     sigma = max(roughness if is_noisy else noise_sigma(values), quantile(live, 0.9) / 1.645)
     spike_size = max(_SPIKE_SIGMAS * sigma, 4 * min(step, span), 0.01 * span)
@@ -84,7 +84,7 @@ def review(screening: Screening, values: Floats, simulated: Floats) -> Screening
     residual = np.nan_to_num(values - simulated)
     faults = {code: flags.copy() for code, flags in screening.faults.items()}
     if faults["spikes"].any():
-        faults["spikes"] &= np.abs(residual - rolling_median(residual, _SPIKE_WINDOW)) > screening.spike_size
+        faults["spikes"] &= _off_neighbours(residual) > screening.spike_size
     trusted = ~screening.left_out
     misfit, span = float(np.sqrt(np.mean(residual[trusted] ** 2))), float(np.ptp(values[trusted]))
     # Uneven stamps or rounding can make an exact signal look noisy, until a model fits it exactly.
@@ -94,6 +94,17 @@ def review(screening: Screening, values: Floats, simulated: Floats) -> Screening
             for start, stop in runs(flags):
                 flags[start:stop] = np.abs(residual[start:stop]).max() > tolerance
     return Screening(faults, screening.is_noisy, screening.spike_size, screening.resolution)
+
+
+def _off_neighbours(values: Floats) -> Floats:
+    """How far each value is from the median around it. At an end, it may instead continue a slope."""
+    smooth, half = rolling_median(values, _SPIKE_WINDOW), _SPIKE_WINDOW // 2
+    distance = np.abs(values - smooth)
+    for way in (1, -1) if len(values) > _SPIKE_WINDOW else ():
+        inner, further = smooth[::way][[half, 2 * half]]
+        sloping = np.linspace(2 * inner - further, inner, half + 1)[:half]
+        distance[::way][:half] = np.minimum(distance[::way][:half], np.abs(values[::way][:half] - sloping))
+    return distance
 
 
 def _abrupt_runs(levels: Floats, lengths: Indices, step: float, span: float) -> Flags:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from plantfit.identify.models.transfer_function import TransferFunction
+from plantfit.identify.process.explanation import Explanation, Path
 from plantfit.identify.process.families import Family, parameter_of
-from plantfit.identify.process.problem import Path, Problem, Solution, Structure
+from plantfit.identify.process.problem import Problem, Solution
 from plantfit.identify.process.scan import scan
 
 _MOST_STARTS = 4
@@ -20,35 +21,43 @@ class Found:
     rivals: Mapping[int, tuple[Path, ...]] = field(default_factory=dict)
 
 
-def search_path(problem: Problem, structure: Structure, index: int, family: Family) -> Found:
-    """The best path of one family from one input. The other paths are polished along with it."""
-    paths = scan(problem, structure, index, family)
-    present = structure.paths[index]
+def search_path(
+    problem: Problem, explanation: Explanation, index: int, family: Family, *, is_near: bool = False
+) -> Found:
+    """The best path of one family from one input. The other paths are polished along with it.
+
+    If the present path `is_near` the truth, a family that can start from it needs no scan.
+    """
+    present, paths = explanation.paths[index], []
     if present and present.family == family:
         paths.append(present)
-    elif present and present.model.lag_sum_s and "zeta" in family.parameters:
+    elif (
+        present and present.model.lag_sum_s and not present.family.integrates and "zeta" in family.parameters
+    ):
         paths.append(_as_second_order(present, family))
-    starts = [structure.with_path(index, path) for path in paths]
+    if not (is_near and paths):
+        paths += scan(problem, explanation, index, family)
+    starts = [explanation.with_path(index, path) for path in paths]
     if len(starts) > _MOST_STARTS:
         starts = sorted(starts, key=lambda start: problem.solve(start).cost)[:_MOST_STARTS]
     best, *others = sorted((problem.polish(start, index) for start in starts), key=_cost)
-    if len(best.structure.active) > 1:
-        best = problem.polish(best.structure)
+    if len(best.explanation.active) > 1:
+        best = problem.polish(best.explanation)
     best = _best_neighbour(problem, best, index)
-    return Found(best, {index: tuple(other.structure.active[index] for other in others)})
+    return Found(best, {index: tuple(other.explanation.active[index] for other in others)})
 
 
-def search(problem: Problem, start: Structure, families: Mapping[int, Family]) -> Found:
+def search(problem: Problem, start: Explanation, families: Mapping[int, Family]) -> Found:
     """Search each input's path in turn until none improves."""
     if len(families) == 1:
         return search_path(problem, start, *next(iter(families.items())))
     guess = _first_guess(problem, start, families)
-    structure, cost = guess.structure, guess.cost
+    explanation, cost = guess.explanation, guess.cost
     rivals: dict[int, tuple[Path, ...]] = {}
     for _ in range(_MOST_SWEEPS):
         for index, family in families.items():
-            found = search_path(problem, structure, index, family)
-            structure = found.solution.structure
+            found = search_path(problem, explanation, index, family)
+            explanation = found.solution.explanation
             rivals |= found.rivals
         if found.solution.cost > 0.999 * cost:
             break
@@ -56,9 +65,16 @@ def search(problem: Problem, start: Structure, families: Mapping[int, Family]) -
     return Found(found.solution, rivals)
 
 
-def _first_guess(problem: Problem, start: Structure, families: Mapping[int, Family]) -> Solution:
+def searched_anew(problem: Problem, start: Explanation) -> Explanation:
+    """With the same families. A cause that has just joined may leave the old paths far from the best."""
+    families = {index: path.family for index, path in start.active.items()}
+    return search(problem, start, families).solution.explanation
+
+
+def _first_guess(problem: Problem, start: Explanation, families: Mapping[int, Family]) -> Solution:
     """Scan each input alone, as one that is fitted while the others are ignored can claim their responses."""
-    blank = guess = replace(start, paths=(None,) * len(start.paths))
+    guess = replace(start, paths=(None,) * len(start.paths))
+    blank = guess
     for index, family in families.items():
         guess = guess.with_path(index, scan(problem, blank, index, family, families.keys() - {index})[0])
     is_seeded = all((path := start.paths[index]) and path.family == each for index, each in families.items())
@@ -82,14 +98,14 @@ def _as_second_order(path: Path, family: Family) -> Path:
 
 def _best_neighbour(problem: Problem, best: Solution, index: int) -> Solution:
     """The cost has a kink at each whole sample of dead time, and a kink can hide a lower minimum."""
-    path = best.structure.active[index]
+    path = best.explanation.active[index]
     limits = problem.ranges(index, path.family)[-1]
     if limits.is_fixed or path.model.lag_product_s2:
         return best
     variance = best.cost / len(best.misfit)
     for shift in (-1, 1):
         theta = limits.clip(path.model.theta_s + 0.7 * shift * problem.sample_time)
-        moved = best.structure.with_path(index, Path(path.family, (*path.values[:-1], theta)))
+        moved = best.explanation.with_path(index, Path(path.family, (*path.values[:-1], theta)))
         if theta != path.model.theta_s and problem.solve(moved).cost < best.cost + 12 * variance:
             best = min(best, problem.polish(moved), key=_cost)
     return best

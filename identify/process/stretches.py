@@ -1,18 +1,72 @@
-"""In a long record, find the stretches that hold usable moves."""
+"""Keep to the stretches of a log that tell something: not a false start, nor hours of idle wandering."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from plantfit.identify.estimation.robust import robust_sigma
+from plantfit.identify.events import Event, events_text
 from plantfit.identify.process.assessment import Assessment
 from plantfit.identify.process.data import ProcessLog
+from plantfit.identify.process.problem import Problem
 from plantfit.identify.process.records import Record
 from plantfit.schemas.arrays import Floats
+from plantfit.schemas.warnings import FitWarning
+
+Fit = Callable[[Problem], Assessment]
 
 _LONG_RECORD = 2000
 _MOST_STRETCHES = 30
+# A short part is a false start if it is fitted this many times worse than the main part alone is.
+_FAR_WORSE = 3.0
 
 
-def is_long_and_restless(assessed: Assessment) -> bool:
+def without_false_starts(pilot: Assessment, fit: Fit) -> tuple[Assessment, list[FitWarning]]:
+    """For a log whose parts begin anew, as after a restart of its clock."""
+    problem = pilot.problem
+    records = problem.records
+    if len({each.log for each in records}) == len(records):
+        return pilot, []
+    finding = f"The log begins anew at {records[1].start:.0f} s, so each part has its own offset."
+    main = max(records, key=lambda each: len(each.time) * any(len(held.moves) for held in each.inputs))
+    is_main = len(main.time) > 2 * (len(problem.output) - len(main.time))
+    if is_main and pilot.rmse > _FAR_WORSE * (alone := fit(replace(problem, records=(main,)))).rmse:
+        pilot, finding = (
+            alone,
+            f"The log begins anew. Only its main part, from {main.start:.0f} s, was fitted: "
+            "the rest disagrees.",
+        )
+    return pilot, [FitWarning("restart", finding)]
+
+
+def around_moves(
+    logs: Sequence[ProcessLog], pilot: Assessment, fit: Fit
+) -> tuple[Assessment, list[FitWarning]]:
+    """Slow wander swamps the SSE of a long record.
+
+    Its stretches around moves are fitted by prediction error.
+    """
+    if not _is_long_and_restless(pilot):
+        return pilot, []
+    weighted = fit(replace(pilot.problem, weighting=pilot.noise))
+    records = pilot.problem.records
+    stretches = tuple(
+        each for record in records for each in _stretches(record, logs[record.log], _settling_time(weighted))
+    )
+    if stretches == records:
+        return pilot, []
+    events = [Event("stretches_selected", each.start, float(each.time[-1])) for each in stretches]
+    finding = (
+        f"The record wanders, so the fit keeps to {events_text('stretch', events)} around the "
+        "moves, and minimises "
+        "the prediction error and not the SSE."
+    )
+    plain = fit(replace(pilot.problem, records=stretches))
+    return fit(replace(plain.problem, weighting=plain.noise)), [FitWarning("stretches_selected", finding)]
+
+
+def _is_long_and_restless(assessed: Assessment) -> bool:
     """Whether a disturbance wanders so slowly that one offset cannot serve the whole record."""
     problem = assessed.problem
     return (
@@ -22,14 +76,14 @@ def is_long_and_restless(assessed: Assessment) -> bool:
     )
 
 
-def settling_time(assessed: Assessment) -> float:
+def _settling_time(assessed: Assessment) -> float:
     """How long the slowest path takes to settle; infinite for an integrator."""
-    models = [path.model for path in assessed.structure.active.values()]
+    models = [path.model for path in assessed.explanation.active.values()]
     times = [np.inf if model.integrating else model.theta_s + 4 * model.decay_time_s for model in models]
     return max([*times, 20 * assessed.problem.sample_time])
 
 
-def find_stretches(record: Record, log: ProcessLog, settling: float) -> list[Record]:
+def _stretches(record: Record, log: ProcessLog, settling: float) -> list[Record]:
     """A stretch around each group of deliberate moves, or the whole record if they cover much of it."""
     signals = (
         list(log.setpoints.values()) if any(map(_varies, log.setpoints.values())) else log.inputs.values()

@@ -127,6 +127,7 @@ MODELS = [
     TransferFunction.from_lags(-3, 20, 4, tau2_s=8, lead_s=-5),
     TransferFunction.from_damping(1, 5, 3, zeta=0.4),
     TransferFunction.integrator(0.1, 5),
+    TransferFunction.integrator(0.1, 5, tau_s=8),
 ]
 
 

@@ -59,7 +59,7 @@ def test_auto_picks_the_true_family_and_lists_the_others(model, shape, truth):
     (row,) = fit.rows()
     assert (row["model"], row["verdict"]) == (model, "good")
     assert_near(row, {"gain": -2, "theta_s": 7.5, **truth}, rel=0.08)
-    assert len(fit.pairs[0].trials) == 4
+    assert len(fit.pairs[0].trials) == 5
 
 
 def test_a_fit_is_exact_on_uneven_stamps_that_start_anywhere():
@@ -72,12 +72,15 @@ def test_a_fit_is_exact_on_uneven_stamps_that_start_anywhere():
 
 def test_an_exact_log_on_uneven_stamps_shows_no_faulty_sensor():
     time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 1500))
-    assert (
-        fitted(first_order_step(time, 2, 20, 9.5, at=time[99]), 1.0 * (time >= time[99]), time=time)[
-            "warnings"
-        ]
-        == []
-    )
+    assert fitted(first_order_step(time, 2, 20, 9.5, at=time[99]), 1.0 * (time >= time[99]), time=time)[
+        "warnings"
+    ] == ["single_move"]
+
+
+def test_a_lag_below_the_sample_time_is_fit_to_tune_from():
+    row = fitted(first_order_step(TIME, 2, 0.01, 5, at=50) + noise(), STEP)
+    assert "lag_below_sample_time" in row["warnings"] and row["verdict"] == "good"
+    assert row["gain"] == pytest.approx(2, rel=0.02)
 
 
 def test_parameters_can_be_fixed_or_bounded():
@@ -121,7 +124,6 @@ def test_plant_conditions_are_named_and_leave_the_fit_true(output, code, verdict
         (STEP, noise(), "no_response"),
         (STEP, np.ones(600), "no_response"),
         (STEP, first_order_step(TIME, 2, 2000, 5, at=50) + noise(0.002), "test_too_short"),
-        (STEP, first_order_step(TIME, 2, 0.01, 5, at=50) + noise(), "lag_below_sample_time"),
         (
             DOUBLET,
             2 * superposed(TIME, DOUBLET + 0.4 * DOUBLET**2, first_order(30, 7)) + noise(),
@@ -173,7 +175,7 @@ def test_a_joint_fit_narrows_the_intervals_and_notices_logs_that_disagree(tmp_pa
 def test_a_held_out_log_checks_the_fit(tmp_path, gain, warnings):
     write_step_log(tmp_path, "check", gain=gain, seed=1)
     (row,) = plantfit.fit_log(write_step_log(tmp_path), validate_with="check.csv").rows()
-    assert row["warnings"] == warnings
+    assert row["warnings"] == [*warnings, "single_move"]
     assert_near(row)
 
 
