@@ -82,8 +82,9 @@ def test_a_historian_export_fits_as_its_clean_twin(tmp_path, layout):
     (tmp_path / "log.csv").write_text("\n".join(layout()) + "\n")
     (row,) = plantfit.fit_log(tmp_path / "log.csv", inputs="u", outputs="y", model="fopdt").rows()
     (twin,) = plantfit.fit_process(TIME, INPUT, OUTPUT).rows()
-    for name in ("gain", "tau_s", "theta_s", "gain_low", "n_samples", "warnings"):
+    for name in ("gain", "tau_s", "theta_s", "gain_low", "n_samples"):
         assert row[name] == pytest.approx(twin[name], rel=1e-6)
+    assert row["warnings"] == twin["warnings"]
 
 
 def test_an_output_is_never_filled_in(read):
