@@ -90,7 +90,9 @@ def tune_asset(asset: str, stored: Snapshot, out: OutputFolder) -> Rows:
     checks = validate_table("controllers", to_frame(to_arrow("controllers", rows))) if rows else ()
     if failed := [str(check) for check in checks if not check.passed]:
         raise DesignError(f"its settings are invalid: {'; '.join(failed)}.")
-    write_atomically(out.reports / tuning_page_name(asset), tuning_page(asset, found.groups, found.refusals))
+    simulated = any(any(stored.current(table)["simulated"].to_pylist()) for table in FIT_TABLES)
+    page = tuning_page(asset, found.groups, found.refusals, simulated=simulated)
+    write_atomically(out.reports / tuning_page_name(asset), page)
     return rows
 
 

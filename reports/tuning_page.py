@@ -12,10 +12,15 @@ from plantfit.schemas.errors import DesignError
 
 
 def tuning_page(
-    asset: str | None, groups: Sequence[Sequence[Design]], refusals: Sequence[str], *, linked: bool = True
+    asset: str | None,
+    groups: Sequence[Sequence[Design]],
+    refusals: Sequence[str],
+    *,
+    linked: bool = True,
+    simulated: bool = False,
 ) -> bytes:
     """The designs of a group share a plant and a scenario. `linked` pages lie in a reports folder."""
-    simulated = any(group[0].request.model.origin.simulated for group in groups)
+    simulated = simulated or any(group[0].request.model.origin.simulated for group in groups)
     sections = [_section(group) for group in groups]
     return render(
         "tuning.html", asset=asset, sections=sections, refusals=refusals, simulated=simulated, linked=linked

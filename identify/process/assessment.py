@@ -22,6 +22,8 @@ _LEAST_INDEPENDENT = 4.0
 _MATERIAL = 0.05
 # One input that integrates beside another that does not is as unusual as a cause.
 _MIXED_SURPRISE = 4.0
+# In a closed loop, a lead that nearly cancels a lag is more often a disturbance.
+_LEAD_SURPRISE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,8 @@ class Assessment:
         explanation = self.explanation
         is_mixed = len({path.model.integrating for path in explanation.active.values()}) > 1
         surprise = sum(cause.price(self.problem) for cause in explanation.causes) + is_mixed * _MIXED_SURPRISE
+        if self.problem.weighting:
+            surprise += _LEAD_SURPRISE * sum(bool(path.model.lead_s) for path in explanation.active.values())
         return len(self.sensitivities) * self.price_of_a_parameter + surprise
 
     @cached_property

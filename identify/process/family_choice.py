@@ -21,6 +21,11 @@ def other_families(start: Assessment, families: Families) -> list[Assessment]:
     # An integrator can stand in for any misfit of the other paths, so the lags are settled first.
     lags = {index: [each for each in own if not each.integrates] or own for index, own in families.items()}
     best = _sweep(start, lags, tried)
+    # A path is dropped only then, as beside another's misfit it may seem to be of no use.
+    for index in families:
+        for other in _without_path(best, index):
+            tried.append(other)
+            best = other if advantage(other, best) > 0 else best
     integrators = {
         index: others
         for index, own in families.items()
@@ -31,7 +36,9 @@ def other_families(start: Assessment, families: Families) -> list[Assessment]:
         together = {index: own[0] for index, own in integrators.items()}
         tried.append(assess(best.problem, search(best.problem, best.explanation, together)))
         best = tried[-1] if advantage(tried[-1], best) > 0 else best
-    _sweep(best, integrators, tried)
+    best = _sweep(best, integrators, tried)
+    if any(path.model.integrating for path in best.explanation.active.values()):
+        tried += [other for index in families for other in _without_path(best, index)]
     return tried
 
 
@@ -70,6 +77,10 @@ def _alternatives(best: Assessment, index: int, families: Families) -> Iterator[
             if again.cost < _FAR_BETTER * found.solution.cost:
                 found = replace(found, solution=again)
         yield assess(problem, replace(found, rivals={**best.found.rivals, **found.rivals}))
+
+
+def _without_path(best: Assessment, index: int) -> Iterator[Assessment]:
+    problem, explanation = best.problem, best.explanation
     low, high = problem.gain_limits(index)
     if explanation.paths[index] and len(explanation.active) > 1 and low <= 0 <= high:
         yield assess(

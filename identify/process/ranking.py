@@ -88,7 +88,12 @@ def leader(candidates: Sequence[Assessment]) -> Assessment:
     best, *challengers = sorted(provable, key=lambda each: (len(each.sensitivities), each.price))
     for challenger in challengers:
         best = challenger if advantage(challenger, best) > 0 else best
-    return best
+
+    def worst_showing(one: Assessment) -> float:
+        return min((advantage(one, other) for other in provable if other is not one), default=0.0)
+
+    # Leads can run in a circle. Then the one that loses by the least is the best.
+    return best if worst_showing(best) >= 0 else max(provable, key=worst_showing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +121,12 @@ def rank(candidates: Sequence[Assessment]) -> Ranking:
     plain = candidates[0]
     remaining = [each for each in candidates if not _hides_a_slow_response(each, plain)]
     overall = chosen = leader(remaining)
+    # What cannot be identified gives way to something simpler, and not to a cause that mimics it.
+    remaining = [
+        each
+        for each in remaining
+        if all(isinstance(cause, Valve) for cause in each.explanation.causes_beyond(overall.explanation))
+    ]
     while not _can_be_reported(chosen):
         remaining.remove(chosen)
         if not any(each.is_provable for each in remaining) or _is_far_worse(
