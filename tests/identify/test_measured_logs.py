@@ -25,6 +25,7 @@ def test_the_short_2x2_gives_its_main_pair_and_no_confident_cross_gain():
 def test_the_flow_loop_gives_its_gain_and_doubts_its_lag():
     (row,) = rows("flow-loop.txt")
     assert row["gain"] == pytest.approx(1.5, rel=0.1)
+    assert row["verdict"] == "good"
     assert {"lag_below_sample_time", "imprecise"} & {*row["warnings"]}
 
 
