@@ -18,10 +18,15 @@ def require_size(size: int, notes: Notes) -> None:
 
 
 def require_shape(rows: int, columns: int, notes: Notes, most_cells: int | None = None) -> None:
-    for count, limit, noun in (
-        (rows, MOST_ROWS, "rows"),
-        (columns, MOST_COLUMNS, "columns"),
-        (rows * columns, min(most_cells or MOST_CELLS, MOST_CELLS), "cells"),
-    ):
-        if count > limit:
-            raise notes.unreadable(f"it has {count:,} {noun}, and the limit is {limit:,}. {_REMEDY}")
+    _require_count(rows, MOST_ROWS, "rows", notes)
+    _require_count(columns, MOST_COLUMNS, "columns", notes)
+    require_cells(rows * columns, notes, most_cells)
+
+
+def require_cells(cells: int, notes: Notes, most_cells: int | None = None) -> None:
+    _require_count(cells, min(most_cells or MOST_CELLS, MOST_CELLS), "cells", notes)
+
+
+def _require_count(count: int, limit: int, noun: str, notes: Notes) -> None:
+    if count > limit:
+        raise notes.unreadable(f"it has {count:,} {noun}, and the limit is {limit:,}. {_REMEDY}")

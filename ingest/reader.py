@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from plantfit.ingest.formats import (
     influx_blocks,
-    json_lines,
+    json_records,
     labview,
     matlab,
     parquet,
@@ -44,7 +44,7 @@ BINARY_FORMATS = (
 # These are given UTF-8. Text that none of them recognises is read as delimited.
 TEXT_FORMATS = (
     Format(labview.is_labview, labview.read_labview),
-    Format(json_lines.is_json_lines, json_lines.read_json_lines),
+    Format(json_records.is_json, json_records.read_json),
     Format(influx_blocks.has_influx_blocks, influx_blocks.read_influx_blocks),
     Format(tag_list.has_tag_list, tag_list.read_with_tag_list),
     Format(serial_monitor.is_monitor_text, serial_monitor.read_monitor_text),

@@ -1,4 +1,4 @@
-"""JSON Lines, zip, MATLAB and TDMS files, and the limits of containers."""
+"""JSON, zip, MATLAB and TDMS files, and the limits of containers."""
 
 import io
 import json
@@ -20,6 +20,7 @@ from plantfit.ingest.sources.discovery import find_logs
 
 TIME, LEVEL = np.arange(20) / 2, np.arange(20.0) % 7
 CSV = "time,y\n" + "".join(f"{time},{level}\n" for time, level in zip(TIME, LEVEL, strict=True))
+RECORDS = [{"time": time, "y": level} for time, level in zip(TIME, LEVEL, strict=True)]
 START = np.datetime64("2025-10-13T10:00:00")
 
 
@@ -48,7 +49,11 @@ def json_lines(records):
 
 CONTAINERS = {
     "zip": zipped({"a/run.csv": CSV, "README.txt": "Hello", "__MACOSX/a/._run.csv": "x"}),
-    "json": json_lines({"time": time, "y": level} for time, level in zip(TIME, LEVEL, strict=True)),
+    "json lines": json_lines(RECORDS),
+    "json lines that end in CR": json_lines(RECORDS).replace(b"\n", b"\r"),
+    "json list": json.dumps(RECORDS).encode(),
+    "json list, indented": json.dumps(RECORDS, indent=2).encode(),
+    "json list, wrapped": json.dumps({"tags": ["y"], "data": RECORDS}, indent=2).encode(),
     "matlab": matlab(t=TIME, y=LEVEL, gains=[1, 2, 3], note="text"),
     "matlab structure": matlab(run={"time": TIME, "y": LEVEL}),
     "matlab with Ts": matlab(Ts=0.5, y=LEVEL, z=LEVEL),
@@ -140,7 +145,8 @@ def test_a_tdms_segment_has_its_own_start_and_increment(read, later):
         (b"MATLAB 7.3 MAT-file".ljust(126) + b"IM", "-v7"),
         (matlab(a={"t": TIME, "y": LEVEL}, b={"t": 2 * TIME, "y": LEVEL}), "several logs"),
         (b"\xfd7zXZ\0\0\4", "xz"),
-        (json.dumps([{"time": 0, "y": 1}] * 3, indent=1), "in each line"),
+        (CONTAINERS["json list, indented"][:-30], "no whole list"),
+        (json.dumps({"a": RECORDS, "b": RECORDS}, indent=1), "no whole list"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
