@@ -38,13 +38,7 @@ def _run_flow(
     paths: Sequence[Path], folder: OutputFolder, options: RunOptions, progress: Listener | None
 ) -> RunSummary:
     with prefect_api(folder.prefect_home / "run"):
-        from prefect.events.worker import EventsWorker
-
         from plantfit.flows.pipeline import identify_logs
 
         listener.set(progress)
-        try:
-            return identify_logs([str(path.resolve()) for path in paths], str(folder.path), options)
-        finally:
-            # Events are sent in the background, and must arrive before the server stops.
-            EventsWorker.drain_all(timeout=10)
+        return identify_logs([str(path.resolve()) for path in paths], str(folder.path), options)

@@ -64,7 +64,15 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[str]:
         try:
             yield url
         finally:
+            _send_queued_events()
             del os.environ["PREFECT_API_URL"]
+
+
+def _send_queued_events() -> None:
+    """Each that is left when the server stops would hold up this process's exit for seconds."""
+    from prefect.events.worker import EventsWorker
+
+    EventsWorker.drain_all()
 
 
 @contextlib.contextmanager
