@@ -17,7 +17,7 @@ from benchmarks.cases import Case, random_case
 from benchmarks.feeder_accuracy import TIME, simulated_weight
 from benchmarks.loop_conditions import CONDITIONS
 from benchmarks.loops import fit_loop
-from benchmarks.timing import best_times, peak_memory_mb, report, seconds_of
+from benchmarks.timing import best_times, report, seconds_and_peak_mb, seconds_of
 from plantfit.identify.simulated.line import TABLET_FILLER
 from plantfit.identify.simulated.process import random_binary
 from plantfit.identify.simulated.production import simulate_shift
@@ -114,7 +114,7 @@ def at_scale(folder: Path) -> None:
     report("Fit of a million rows, against 100,000", of_large, of_medium, "12")
     report("Fit of a million rows, against pandas.read_csv", of_large, of_pandas, "10")
     fit = [sys.executable, "-m", "plantfit", "fit"]
-    memory = peak_memory_mb([*fit, str(large), "--report", str(folder / "page.html")])[1]
+    memory = seconds_and_peak_mb([*fit, str(large), "--report", str(folder / "page.html")])[1]
     print(f"  memory, with its report: {memory:.0f} MB (target 1000)")
     commands = [*fit, str(small)], [sys.executable, "-c", "import pandas, lmfit"]
     times = best_times(*(partial(subprocess.run, each, check=True, capture_output=True) for each in commands))

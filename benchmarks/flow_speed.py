@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.cases import random_case
 from benchmarks.installing import RELEASE_0_1_0, install
-from benchmarks.timing import best_times, peak_memory_mb, processor_seconds, report
+from benchmarks.timing import best_times, processor_seconds, report, seconds_and_peak_mb
 from plantfit.flows.server import prefect_api
 
 _LOGS_PER_ASSET = 20
@@ -68,7 +68,7 @@ def command(logs: Path, out: Path, workers: int) -> list[str]:
 
 def timed(arguments: list[str], installed: Mapping[str, str]) -> Run:
     before = processor_seconds()
-    seconds, memory_mb = peak_memory_mb(arguments, installed)
+    seconds, memory_mb = seconds_and_peak_mb(arguments, installed)
     return Run(seconds, memory_mb, processor_seconds() - before)
 
 

@@ -36,7 +36,9 @@ def report(what: str, ours_s: float, other_s: float, target: str) -> None:
     print(f"{what}: {outcome} ({ours_s:.3g} s against {other_s:.3g} s; target {target})", flush=True)
 
 
-def peak_memory_mb(command: Sequence[str], variables: Mapping[str, str] | None = None) -> tuple[float, float]:
+def seconds_and_peak_mb(
+    command: Sequence[str], variables: Mapping[str, str] | None = None
+) -> tuple[float, float]:
     """The seconds that a command takes, and the most memory that any one of its processes holds."""
     import psutil
 

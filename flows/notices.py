@@ -25,10 +25,10 @@ class Notice:
 
 def notices_of(news: "News") -> Iterator[Notice]:
     from plantfit.reports.formatting import asset_text, parameters_text, subject_of
-    from plantfit.schemas.tables import as_json_rows
+    from plantfit.schemas.tables import whole_json_rows
     from plantfit.schemas.text import legible
 
-    for row, facts in zip(news.drift, as_json_rows("drift", news.drift), strict=True):
+    for row, facts in zip(news.drift, whole_json_rows("drift", news.drift), strict=True):
         # JSON has no infinity, and a rule such as "Ms above 2" must hold for an unstable loop.
         is_unstable = row.get("ms_now") == math.inf
         facts |= {"unstable": is_unstable, "ms_now": sys.float_info.max if is_unstable else facts["ms_now"]}

@@ -34,7 +34,7 @@ class StillChangingError(LogError):
 
 
 @dataclass(frozen=True)
-class Source:
+class DescribedLog:
     """A log with its description. If there is a `copy`, it is read in place of the `path`."""
 
     path: Path
@@ -71,8 +71,8 @@ class Job:
     `shared_fingerprint`.
     """
 
-    fitted: tuple[Source, ...]
-    held_out: tuple[Source, ...] = ()
+    fitted: tuple[DescribedLog, ...]
+    held_out: tuple[DescribedLog, ...] = ()
     version: int = 0
     fitted_at: datetime | None = None
     entry: int | None = None
@@ -82,7 +82,7 @@ class Job:
     def load_all(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> list[Self]:
         jobs = [
             cls._with_companions(first, paths[1:], overrides or {})
-            for first in Source.load_all(paths[0], overrides or {})
+            for first in DescribedLog.load_all(paths[0], overrides or {})
         ]
         if len(jobs) == 1:
             return jobs
@@ -90,13 +90,15 @@ class Job:
         return [replace(job, entry=number, shared_fingerprint=shared) for number, job in enumerate(jobs, 1)]
 
     @classmethod
-    def _with_companions(cls, first: Source, joined: Sequence[Path], overrides: Mapping[str, Any]) -> Self:
+    def _with_companions(
+        cls, first: DescribedLog, joined: Sequence[Path], overrides: Mapping[str, Any]
+    ) -> Self:
         """The first log's description leads. A companion with no description file of its own shares it."""
         keys = first.description
 
-        def companion(path: Path) -> Source:
+        def companion(path: Path) -> DescribedLog:
             shared = overrides if description_path(path).is_file() else keys.model_dump(exclude_unset=True)
-            found = Source.load_all(
+            found = DescribedLog.load_all(
                 path, {key: value for key, value in shared.items() if key not in _OWN_KEYS}
             )
             alike = (
@@ -120,7 +122,7 @@ class Job:
         return self.fitted[0].path
 
     @property
-    def sources(self) -> tuple[Source, ...]:
+    def sources(self) -> tuple[DescribedLog, ...]:
         return *self.fitted, *self.held_out
 
     @property
@@ -158,7 +160,7 @@ class Job:
     def read(self) -> tuple[list[Experiment], list[Experiment]]:
         """The fitted and the held-out experiments."""
 
-        def read(source: Source) -> Experiment:
+        def read(source: DescribedLog) -> Experiment:
             try:
                 experiment = read_experiment(source.copy or source.path, source.description)
                 if source.copy:

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from plantfit.ingest.sources.descriptions import names_its_asset
-from plantfit.jobs.job import Job, Source
+from plantfit.jobs.job import DescribedLog, Job
 from plantfit.schemas.description import parse_description
 from plantfit.schemas.experiment import Experiment
 from plantfit.schemas.marks import Marks, marks_of, outline_of
@@ -67,7 +67,7 @@ class Origin:
 def job_from(origin: Mapping[str, Any], copies: Mapping[str, Path]) -> Job:
     """The job of a row of the origins table. `copies` has a file for each hash. No suite is run."""
     sources = [
-        Source(
+        DescribedLog(
             Path(path),
             parse_description(json.loads(keys) | {"suite": None}, path),
             sha256,

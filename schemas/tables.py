@@ -215,7 +215,7 @@ def to_frame(rows: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def as_json_rows(table: str, rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def whole_json_rows(table: str, rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Rows with all of a table's columns, as `to_json_rows` gives them."""
     return to_json_rows(to_frame(to_arrow(table, rows))) if rows else []
 

@@ -23,21 +23,21 @@ def print_summary(summary: RunSummary, *, as_json: bool) -> None:
 
 
 def _document(summary: RunSummary) -> dict[str, Any]:
-    from plantfit.schemas.tables import as_json_rows
+    from plantfit.schemas.tables import whole_json_rows
 
     logs = [
         {
             "source": each.source,
             "status": each.status,
             "cause": each.cause,
-            "fits": as_json_rows(each.table or "", each.rows),
+            "fits": whole_json_rows(each.table or "", each.rows),
         }
         for each in summary.outcomes
     ]
     return {
         "logs": logs,
-        "controllers": as_json_rows("controllers", summary.controllers),
-        "drift": as_json_rows("drift", summary.drift),
+        "controllers": whole_json_rows("controllers", summary.controllers),
+        "drift": whole_json_rows("drift", summary.drift),
         "states": summary.states,
         "problems": summary.problems,
         "store": str(summary.store),

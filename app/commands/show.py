@@ -109,9 +109,9 @@ def _print_waiting(waiting: "WaitingFit", out_flag: str) -> None:
 
 
 def _waiting_json(waiting: "WaitingFit") -> dict[str, Any]:
-    from plantfit.schemas.tables import as_json_rows
+    from plantfit.schemas.tables import whole_json_rows
 
-    (row,) = as_json_rows("feeder" if "speed_rpm" in waiting.fit else "process", [waiting.fit])
+    (row,) = whole_json_rows("feeder" if "speed_rpm" in waiting.fit else "process", [waiting.fit])
     return {
         **row,
         "current_fit_id": waiting.current and waiting.current["fit_id"],

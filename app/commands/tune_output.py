@@ -8,7 +8,7 @@ from plantfit.design.designs import Design
 from plantfit.reports.controller_facts import controller_notes, controller_subject, fact_lines
 from plantfit.reports.formatting import number
 from plantfit.reports.typed_settings import typed_settings
-from plantfit.schemas.tables import as_json_rows
+from plantfit.schemas.tables import whole_json_rows
 
 
 def print_designs(designs: Sequence[Design], rows: Sequence[dict[str, Any]], *, as_json: bool) -> None:
@@ -16,11 +16,11 @@ def print_designs(designs: Sequence[Design], rows: Sequence[dict[str, Any]], *, 
         for design in designs:
             _print_design(design)
         return
-    document = {"controllers": as_json_rows("controllers", rows)}
+    document = {"controllers": whole_json_rows("controllers", rows)}
     if forms := [form for design in designs if design.request.form for form in _forms(design)]:
         document["forms"] = forms
     if existing := [row for design in designs if design.existing for row in design.existing.rows()]:
-        document["existing"] = as_json_rows("controllers", existing)
+        document["existing"] = whole_json_rows("controllers", existing)
     print_json(document)
 
 

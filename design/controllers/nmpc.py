@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,19 @@ class NmpcSettings:
     output_weight: float = 1.0
     move_weight: float = 5.3e-3
     input_weight: float = 6e-4
+
+
+class _Problem(NamedTuple):
+    """What one move is chosen from, as plain numbers for the compiled search. Speeds are in rpm."""
+
+    step_s: float
+    hopper_mass_kg: float
+    aim_kg_h: float
+    nominal: float
+    present: float
+    slowest: float
+    fastest: float
+    largest_move: float
 
 
 class NMPC(Controller):
@@ -81,11 +95,11 @@ class NMPC(Controller):
         aim, mass = float(target[0] - self._bias), self.hopper_mass_kg
         nominal = feeder_flow.steady_speed(self._table, aim, mass)
         self._tell(self._shortfall(float(target[0]), mass))
-        facts = np.array([self.sample_time_s, mass, aim, nominal, self.input[0]])
-        limits = np.array([self.bounds.low[0], self.bounds.high[0], self._largest_move[0]])
+        limits = self.bounds.low[0], self.bounds.high[0], self._largest_move[0]
+        problem = _Problem(*map(float, (self.sample_time_s, mass, aim, nominal, self.input[0], *limits)))
         steps = np.concatenate([self._steps, np.zeros((self.settings.horizon, 3))])
         speeds, cost = _best_speeds(
-            self._table, steps, self.settings.horizon, facts, self._weights, limits, self._directions
+            self._table, steps, self.settings.horizon, problem, self._weights, self._directions
         )
         if not math.isfinite(cost):
             raise NoMoveError("The optimiser found no finite cost.")
@@ -121,33 +135,36 @@ def _cost(
     table: FlowTable,
     steps: Floats,
     horizon: int,
-    facts: Floats,
+    problem: _Problem,
     weights: Floats,
     speeds: Floats,
     limit: float,
 ) -> float:
     """The last `horizon` rows of `steps` take the prediction. It is given up once the cost passes `limit`."""
-    step_s, mass, aim, nominal, previous = facts[0], facts[1], facts[2], facts[3], facts[4]
+    output_weight, move_weight, input_weight = weights[0], weights[1], weights[2]
+    previous, step_s = problem.present, problem.step_s
     cost, level, lag, dead_time = 0.0, 0.0, 0.0, 0.0
     for ahead in range(horizon):
         if ahead < len(speeds):
-            cost += weights[1] * (speeds[ahead] - previous) ** 2 + weights[2] * (speeds[ahead] - nominal) ** 2
+            cost += move_weight * (speeds[ahead] - previous) ** 2
+            cost += input_weight * (speeds[ahead] - problem.nominal) ** 2
         if cost > limit:
             break
         if ahead < len(speeds):
             previous = speeds[ahead]
-            level = feeder_flow.steady_flow(table, previous, mass)
+            level = feeder_flow.steady_flow(table, previous, problem.hopper_mass_kg)
             lag, dead_time = feeder_flow.dynamics_at(table, previous)
         flow = feeder_flow.write_step(steps, len(steps) - horizon + ahead, step_s, level, lag, dead_time)
-        cost += weights[0] * (flow - aim) ** 2
+        cost += output_weight * (flow - problem.aim_kg_h) ** 2
     return cost
 
 
 @compiled
-def _make_feasible(speeds: Floats, previous: float, limits: Floats) -> None:
+def _make_feasible(speeds: Floats, problem: _Problem) -> None:
+    previous, largest = problem.present, problem.largest_move
     for move in range(len(speeds)):
-        within = min(max(speeds[move], limits[0]), limits[1])
-        previous = speeds[move] = min(max(within, previous - limits[2]), previous + limits[2])
+        within = min(max(speeds[move], problem.slowest), problem.fastest)
+        previous = speeds[move] = min(max(within, previous - largest), previous + largest)
 
 
 @compiled
@@ -155,20 +172,19 @@ def _best_speeds(
     table: FlowTable,
     steps: Floats,
     horizon: int,
-    facts: Floats,
+    problem: _Problem,
     weights: Floats,
-    limits: Floats,
     directions: Floats,
 ) -> tuple[Floats, float]:
     """A grid, then a pattern search. The dead time moves with the speed, which puts kinks in the cost."""
-    span = limits[1] - limits[0]
+    span = problem.fastest - problem.slowest
     best, trial, least = np.zeros(directions.shape[1]), np.zeros(directions.shape[1]), np.inf
     for start in range(_STARTS**2):
         for move in range(len(trial)):
             place = start % _STARTS if move else start // _STARTS
-            trial[move] = limits[0] + span * place / (_STARTS - 1)
-        _make_feasible(trial, facts[4], limits)
-        cost = _cost(table, steps, horizon, facts, weights, trial, least)
+            trial[move] = problem.slowest + span * place / (_STARTS - 1)
+        _make_feasible(trial, problem)
+        cost = _cost(table, steps, horizon, problem, weights, trial, least)
         if cost < least:
             best, trial, least = trial, best, cost
     stride = span / _STARTS
@@ -177,8 +193,8 @@ def _best_speeds(
         for direction in range(len(directions)):
             for move in range(len(trial)):
                 trial[move] = best[move] + stride * directions[direction, move]
-            _make_feasible(trial, facts[4], limits)
-            cost = _cost(table, steps, horizon, facts, weights, trial, least)
+            _make_feasible(trial, problem)
+            cost = _cost(table, steps, horizon, problem, weights, trial, least)
             if cost < least:
                 best, trial, least = trial, best, cost
         if not least < before * (1 - 1e-9):

@@ -130,8 +130,7 @@ class _Search:
         """The least k > 0 at which |start + k direction| comes down to 1 / Ms, at any frequency."""
         least = _first_touch(start, direction, self._ms**-2)
         if least == math.inf:
-            # A proportional gain may be free of any bound by Ms. It is then the noise, or nothing, that sets
-            # it.
+            # Ms does not bound this proportional gain, so only the noise can.
             return 1e3 / float(np.abs(direction[:, len(self._s) // 2]).max())
         return max(least, 1e-300)
 
@@ -143,13 +142,11 @@ class _Search:
         gain, integral, td, lag = self._settings(trial)
         s = 1j * self._window.omega
         controller = gain * (1 + td * s / (lag * s + 1)) + integral / s
-        error = (
-            self._window.fading_step(self._nominal / (1 + self._nominal * controller)) * self._window.step_s
-        )
+        from_load = self._nominal / (1 + self._nominal * controller)
+        error = self._window.fading_step(from_load) * self._window.step_s
         overshoot = integral * float(np.cumsum(error).max()) - 1
-        return math.log(np.abs(error).sum() + 1e-300) + _OVERSHOOT_PRICE * max(
-            overshoot - CALM_OVERSHOOT, 0.0
-        )
+        price = _OVERSHOOT_PRICE * max(overshoot - CALM_OVERSHOOT, 0.0)
+        return math.log(np.abs(error).sum() + 1e-300) + price
 
 
 @compiled
