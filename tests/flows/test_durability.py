@@ -11,6 +11,7 @@ import pytest
 from plantfit import Store
 from plantfit.design import assets
 from plantfit.reports import tuning_page
+from plantfit.schemas import validation
 from plantfit.schemas.errors import StoreError
 from tests.support import fit_and_publish, plantfit_command, start_plantfit, write_step_log
 
@@ -43,9 +44,9 @@ class Killed(BaseException):
     pass
 
 
-@pytest.fixture
-def tuned_once(monkeypatch):
-    """Every rerun tunes from the same fit, which takes far longer than the writing that is tested."""
+@pytest.fixture(scope="module", autouse=True)
+def worked_out_once():
+    """Every rerun checks and tunes the same fit, which takes far longer than the writing that is tested."""
 
     def remember(module, name, key_of):
         work, known = getattr(module, name), {}
@@ -55,13 +56,19 @@ def tuned_once(monkeypatch):
                 known[key] = work(*arguments)
             return known[key]
 
-        monkeypatch.setattr(module, name, remembered)
+        patch.setattr(module, name, remembered)
 
-    remember(assets, "design_for_asset", lambda process, _: tuple(process["fit_id"]))
-    remember(tuning_page, "recommend", id)
+    def question(name, frame, expectations):
+        asked = sorted({each["kwargs"].get("column") for each in expectations} & set(frame))
+        return name, frame[asked].to_csv()
+
+    with pytest.MonkeyPatch.context() as patch:
+        remember(validation, "evaluate", question)
+        remember(assets, "design_for_asset", lambda process, _: tuple(process["fit_id"]))
+        remember(tuning_page, "recommend", id)
+        yield
 
 
-@pytest.mark.usefixtures("tuned_once")
 @pytest.mark.parametrize("fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
 def test_a_fault_at_each_write_loses_and_duplicates_nothing(case, tmp_path, monkeypatch, fault):
     logs, before, expected = case

@@ -9,24 +9,28 @@ import plantfit
 from benchmarks.production_lines import BY_HAND, MID_RUN
 from plantfit.design import FeederPlant
 from plantfit.schemas.errors import DesignError
-from tests.support import fit_and_publish, write_line_log
+from tests.support import fit_and_publish, fit_and_store, write_line_log
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 
+def with_tuning(logs, out):
+    return fit_and_publish(logs, out)[1]
+
+
 @pytest.fixture
 def add(tmp_path):
-    def add(day, line, **keys):
+    def add(day, line, run=fit_and_store, **keys):
         write_line_log(
             tmp_path / "logs", f"day-{day}", line, seed=day, recorded_at=f"2026-01-{day}T08:00:00", **keys
         )
-        return [row["parameter"] for row in fit_and_publish(tmp_path / "logs", tmp_path / "out")[1].drift]
+        return [row["parameter"] for row in run(tmp_path / "logs", tmp_path / "out").drift]
 
     return add
 
 
 def test_with_no_dynamics_on_record_design_says_which_test_to_run(add, store, cli, tmp_path):
-    add(10, MID_RUN)
+    add(10, MID_RUN, with_tuning)
     assert store.current("controllers").empty
     status, _, errors = cli("tune", "imc-pi", "--asset", "F1", "--out", tmp_path / "out")
     assert status == 2 and "step of 20 %" in errors
@@ -34,11 +38,11 @@ def test_with_no_dynamics_on_record_design_says_which_test_to_run(add, store, cl
 
 
 def test_design_takes_the_newest_feed_factor_and_the_newest_dynamics_that_were_seen(add, store):
-    add(10, replace(BY_HAND, schedule=((20.0, 30.0),)))
+    add(10, replace(BY_HAND, schedule=((20.0, 30.0),)), with_tuning)
     add(11, replace(BY_HAND, tau_s=10.0))
     assert add(12, replace(MID_RUN, ff_1kg_g_per_rev=1.96)) == []
     # The controller now runs the screw a quarter faster, for the same rate.
-    assert add(13, replace(MID_RUN, ff_1kg_g_per_rev=1.6, schedule=((0.0, 7.8),))) == [
+    assert add(13, replace(MID_RUN, ff_1kg_g_per_rev=1.6, schedule=((0.0, 7.8),)), with_tuning) == [
         "feed_factor_g_per_rev"
     ]
 
