@@ -21,4 +21,6 @@ def page(browser, served):
         page.goto(served.address)
         page.wait_for_function("() => window.did_handshake")
         yield page
+        # pytest shows this for a test that failed.
+        print(page.inner_text("body"))
     assert errors == [] and all(url.startswith((served.origin, "data:")) for url in requests)

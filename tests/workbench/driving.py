@@ -62,8 +62,19 @@ def press(page, label):
 
 
 def choose(page, label, option):
-    page.locator(".q-select", has=page.get_by_text(label, exact=True)).first.click()
+    field = page.locator(".q-select", has=page.get_by_text(label, exact=True)).first
+    field.wait_for()
+    wait_until_still(page)
+    field.click()
     page.get_by_role("option", name=option).first.click()
+
+
+def wait_until_still(page):
+    """The page scrolls to a first result by itself, which would move a menu from under the pointer."""
+    while page.evaluate(
+        "async () => scrollY != await new Promise(tell => setTimeout(() => tell(scrollY), 600))"
+    ):
+        pass
 
 
 def enter(page, label, value):
