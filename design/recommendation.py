@@ -50,12 +50,15 @@ def recommend(designs: Sequence[Design]) -> Recommendation:
         else:
             reason += " A derivative would gain nothing, or would pass on too much noise."
     shares = {kind: load_share(found[kind], plain) for kind in _NAMES if kind in found}
-    gains = {
-        kind: f"{_NAMES[kind]} cuts that error by {max(1 - each, 0):.0%}" for kind, each in shares.items()
-    }
+    gains = {kind: f"{_NAMES[kind]} cuts that error by {1 - each:.0%}" for kind, each in shares.items()}
     best = min(shares, key=shares.__getitem__, default=None)
     if best is None or shares[best] > _WORTH_IT:
-        too_little = (f"{text}, which is too little for what it adds." for text in gains.values())
+        too_little = (
+            f"{text}, which is too little for what it adds."
+            if shares[kind] < 0.995
+            else f"{_NAMES[kind]} does no better."
+            for kind, text in gains.items()
+        )
         return Recommendation(found, " ".join([reason, *too_little]))
     if plain.request.model.origin.cautions or set(found[best].warnings) - set(plain.warnings):
         return Recommendation(

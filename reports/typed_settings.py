@@ -47,6 +47,8 @@ def typed_settings(design: Design) -> TypedSettings | None:
                 Field("Kc in % of span", row["kc_pct"], "% per %"),
                 Field("proportional band", row["proportional_band_pct"], "%"),
             ]
+    if any(each.name == "action" and each.value == "direct" for own in fields.values() for each in own):
+        advice.insert(0, "That is for reverse action. With direct action, u has the opposite sign.")
     if not form.scaled and not all(row.get("kc_pct") for row in rows):
         advice.append(_NO_SPANS)
     interval = f"{number(controller.sample_time_s)} s"

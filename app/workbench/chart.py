@@ -36,6 +36,7 @@ _SHADES = {
 _GAP_PX, _MARGINS = 26, {"l": 58, "r": 12, "t": 52, "b": 42}
 # Moves may cover the whole log, so they get a band above the panels, at this height.
 _BAND_PX = (22, 40)
+_TICK_PX = 26
 _MOST_LABELS, _LONGEST_NAME = 12, 70
 _CONFIG = {"displayModeBar": False, "doubleClick": "autosize", "showTips": False}
 
@@ -109,6 +110,7 @@ class Chart:
                 "domain": domain,
                 "range": span,
                 "fixedrange": True,
+                "nticks": max(round(height / _TICK_PX), 3),
                 "zeroline": False,
             }
             layout["annotations"].append(

@@ -31,8 +31,22 @@ def rga(plant: LinearPlant) -> Floats:
     for axis in (1, 0):
         gains = gains / np.maximum(np.abs(gains).max(axis=axis, keepdims=True), 1e-300)
     if np.linalg.cond(gains) > 1e9:
-        raise DesignError("The inputs cannot move these outputs independently. Control fewer outputs.")
+        raise DesignError(
+            f"The inputs cannot move these outputs independently{_integrating_paths(plant)}. "
+            "Control fewer outputs."
+        )
     return np.asarray(gains * np.linalg.inv(gains).T)
+
+
+def _integrating_paths(plant: LinearPlant) -> str:
+    """A short test can take a slow path for an integrator, which then outweighs all others to its output."""
+    paths = [
+        f"{name} → {output}"
+        for output, row in zip(plant.outputs, plant.matrix, strict=True)
+        for name, path in zip(plant.inputs, row, strict=True)
+        if path.integrating
+    ]
+    return f", with {' and '.join(paths)} taken to integrate" if paths else ""
 
 
 def pair_loops(plant: LinearPlant) -> Pairing:

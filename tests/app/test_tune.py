@@ -105,3 +105,9 @@ def test_only_averaging_control_is_called_so(cli, tmp_path, controller, is_avera
     level = ("--gain", 0.002, "--tau", "inf", "--theta", 20)
     status, printed, _ = cli("tune", controller, *level, "--scenario", scenario)
     assert (status, "This is averaging control" in printed) == (0, is_averaging)
+
+
+@pytest.mark.parametrize("gain", [2, -2])
+def test_the_printed_law_says_where_direct_action_turns_its_sign(cli, gain):
+    status, printed, _ = cli("tune", "pi", f"--gain={gain}", "--tau", 30, "--theta", 5)
+    assert status == 0 and ("opposite sign" in " ".join(printed.split())) == (gain < 0)

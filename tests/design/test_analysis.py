@@ -57,6 +57,13 @@ def test_pairing_avoids_negative_gains_and_warns_of_bad_ones():
         rga(with_gains([[1, 2], [2, 4]]))
 
 
+def test_a_refused_pairing_names_the_integrator_that_causes_it():
+    ramp = TransferFunction(0.01, 0, 1, integrating=True)
+    plant = LinearPlant({**with_gains([[1, 0], [1, 1]]).pairs, ("u0", "y1"): ramp})
+    with pytest.raises(DesignError, match="u0 → y1 taken to integrate"):
+        rga(plant)
+
+
 def test_the_mixers_ranks():
     form = state_space(MIXER)
     assert (form.output_controllability_rank, form.observability_rank, len(form.a)) == (2, 5, 5)
