@@ -3,6 +3,7 @@
 `python -m benchmarks.tuning 7` takes every 7th.
 """
 
+import itertools
 import math
 import sys
 from collections.abc import Callable
@@ -157,9 +158,12 @@ def _print_speed() -> None:
     cases = [random_case(seed) for seed in range(10)]
     fits = [plantfit.fit_process(each.time, each.input, each.output).to_frame() for each in cases]
 
+    # A search is remembered, so each is asked for an Ms of its own.
+    peaks = itertools.count(MS, 1e-5)
+
     def design(kind: str) -> None:
         for rows in fits:
-            plantfit.tune(kind, rows, ms=MS).rows()
+            plantfit.tune(kind, rows, ms=next(peaks)).rows()
 
     *ours, start = best_times(
         partial(design, "pi"), partial(design, "pid"), lambda: [*map(one_lmfit_start, cases)]
