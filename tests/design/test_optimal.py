@@ -132,14 +132,30 @@ def test_a_sample_time_that_is_too_long_is_warned_of_or_tuned_for():
     ) == pytest.approx(1.6, abs=0.005)
 
 
-@pytest.mark.parametrize("kind", ["pi", "pid"])
-def test_the_stated_ms_holds_for_the_sampled_loop(kind):
+def sampled_and_stated_ms(kind):
     design = plantfit.tune(kind, TransferFunction(2, 60, 10), scenario={"sample_time_s": 5})
     pid, z = as_pid(design), np.exp(1j * np.linspace(1e-3, np.pi, 2000))
     decay = np.exp(-5 / 60)
     law = pid.kc * (1 + 5 / pid.ti / (z - 1) + pid.td * (z - 1) / ((pid.lag + 5) * z - pid.lag))
     sampled = np.abs(1 / (1 + law * 2 * (1 - decay) / (z - decay) / z**2)).max()
-    assert max(sampled, design.rows()[0]["ms"]) <= 1.605 and sampled > 1.4
+    return sampled, design.rows()[0]["ms"]
+
+
+@pytest.mark.parametrize("kind", ["pi", "pid"])
+def test_the_sampled_loop_has_the_ms_that_was_asked_for(kind):
+    sampled, stated = sampled_and_stated_ms(kind)
+    assert max(sampled, stated) <= 1.605 and sampled > 1.4
+
+
+JUST_ABOVE = pytest.mark.xfail(
+    strict=True, reason="the sampled PID has an Ms of 1.6008, above the stated one"
+)
+
+
+@pytest.mark.parametrize("kind", ["pi", pytest.param("pid", marks=JUST_ABOVE)])
+def test_the_stated_ms_holds_for_the_sampled_loop(kind):
+    sampled, stated = sampled_and_stated_ms(kind)
+    assert 1.4 < sampled <= stated <= 1.605
 
 
 def test_a_tanks_inflow_is_fed_forward_and_a_valve_without_room_is_pointed_out():
