@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from plantfit.ingest.cells.headers import find_column, folded, split_unit
+from plantfit.schemas.description import one_or_many
 from plantfit.schemas.errors import DescriptionError
 from plantfit.schemas.log import Log
 from plantfit.schemas.validation import Check, evaluate
@@ -59,8 +60,7 @@ def _load(path: Path) -> list[dict[str, Any]]:
 
 def _named_in(arguments: dict[str, Any]) -> Iterator[str]:
     for key in _COLUMN_KEYS:
-        given = arguments.get(key, [])
-        yield from map(str, given if isinstance(given, list) else [given])
+        yield from map(str, one_or_many(arguments.get(key, [])))
 
 
 def _frame(log: Log, names: list[str], path: Path) -> pd.DataFrame:

@@ -21,6 +21,11 @@ from pydantic import (
 from plantfit.schemas.errors import DescriptionError
 
 
+def one_or_many(value: Any) -> list[Any]:
+    """A key that takes a list also takes a lone value."""
+    return value if isinstance(value, list) else [value]
+
+
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
 
@@ -152,7 +157,7 @@ class ReadingKeys(StrictKeys):
     def signal_columns(self) -> list[Column]:
         """The columns that a fit uses."""
         given = [getattr(self, key, None) for key in COLUMN_KEYS]
-        return [each for value in given if value for each in (value if isinstance(value, list) else [value])]
+        return [each for value in given if value for each in one_or_many(value)]
 
     @property
     def named_columns(self) -> list[str]:

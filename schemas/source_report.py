@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from plantfit.schemas.text import counted
+
 _KINDS = {
     "moved": "with a move",
     "quiet": "with no move",
@@ -35,7 +37,7 @@ class SourceReport:
             f"{self.windows[kind]} {text}" for kind, text in _KINDS.items() if self.windows.get(kind)
         )
         until = f" up to {self.fetched_until:%Y-%m-%d %H:%M} UTC: {kinds}" if self.fetched_until else ""
-        parts = [f"{total} window{'s' * (total != 1)} fetched{until}."]
+        parts = [f"{counted(total, 'window')} fetched{until}."]
         if self.last_unused:
             parts.append(self.last_unused)
         if self.behind:

@@ -26,3 +26,7 @@ def without_spelling(name: str) -> str:
 def listed(texts: Sequence[str], most: int) -> str:
     """The first few, with commas between them, and dots for any others."""
     return ", ".join([*texts[:most], "..."] if len(texts) > most else texts)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -8,6 +8,7 @@ from typing import Any
 
 from plantfit.commands.console import BLOCK_WIDTH, complain, print_blocks, print_json, say
 from plantfit.flows.outcome import RunSummary
+from plantfit.schemas.text import counted
 
 
 def print_summary(summary: RunSummary, *, as_json: bool) -> None:
@@ -70,7 +71,7 @@ def _heading(file_name: str, row: Mapping[str, Any]) -> str:
     if row["asset"] not in file_name:
         facts.append(f"asset {row['asset']}")
     if row["n_bad_rows"]:
-        facts.append(_counted(row["n_bad_rows"], "bad row"))
+        facts.append(counted(row["n_bad_rows"], "bad row"))
     return f"{file_name} ({', '.join(facts)})" if facts else file_name
 
 
@@ -78,7 +79,7 @@ def _print_assumptions(summary: RunSummary) -> None:
     first_rows = [each.rows[0] for each in summary.outcomes if each.rows]
     assumed = Counter(text for row in first_rows for text in row["assumptions"] or ())
     for text, count in assumed.items():
-        say(textwrap.fill(f"In {_counted(count, 'log')}: {text}", BLOCK_WIDTH))
+        say(textwrap.fill(f"In {counted(count, 'log')}: {text}", BLOCK_WIDTH))
 
 
 def _print_closing_lines(summary: RunSummary) -> None:
@@ -90,7 +91,3 @@ def _print_closing_lines(summary: RunSummary) -> None:
         say(f"{source.asset}: {source}")
     tuned = f"; {len(summary.controllers)} controller settings published" if summary.controllers else ""
     say(f"{summary.counts_text}{tuned}\nStore:   {summary.store}\nReports: {summary.index}")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

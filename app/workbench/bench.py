@@ -11,14 +11,14 @@ from nicegui import background_tasks, ui
 
 from plantfit.ingest.cells.headers import matching
 from plantfit.ingest.sources.descriptions import description_path
-from plantfit.schemas.description import COLUMN_KEYS, ReadingKeys
+from plantfit.schemas.description import COLUMN_KEYS, ReadingKeys, one_or_many
 from plantfit.schemas.errors import DescriptionError, DesignError, PlantfitError, cause_of
 from plantfit.schemas.log import Signal
 from plantfit.workbench.draft import Draft
 from plantfit.workbench.sheet import Sheet
 from plantfit.workbench.work.fitting import Fitted, fit_draft, load_libraries
 from plantfit.workbench.work.opening import Opened, open_log
-from plantfit.workbench.work.tuning import Tuned, Wish, plants_in, tune_fit
+from plantfit.workbench.work.tuning import Tuned, Wish, tune_fit
 from plantfit.workbench.worker import StoppedError, Worker
 from plantfit.workbench.workspace import Workspace
 
@@ -104,8 +104,7 @@ class Bench:
         return given if all(isinstance(each, list) for each in given) else [given]
 
     def signals_of(self, *keys: str) -> list[Signal]:
-        given = [self.keys.get(key) or [] for key in keys]
-        columns = [name for each in given for name in (each if isinstance(each, list) else [each])]
+        columns = [name for key in keys for name in one_or_many(self.keys.get(key) or [])]
         return [signal for column in columns for signal in matching(column, self.signals)[:1]]
 
     def watch(self, owner: ui.element, update: Callable[[], object]) -> None:
@@ -200,7 +199,7 @@ class Bench:
                 if stage is self.reading and value and self.sheet:
                     self.sheet.propose(value.found["proposed"])
                     stage.basis = stage.wanted()
-                if stage is self.fitting and value and self.wish.loop >= len(plants_in(value.frame)):
+                if stage is self.fitting and value and self.wish.loop >= len(value.loops):
                     self.wish_for(loop=0)
             self.show()
 

@@ -12,7 +12,7 @@ from nicegui.elements.mixins.value_element import ValueElement
 from pydantic.fields import FieldInfo
 
 from plantfit.ingest.cells.headers import matching
-from plantfit.schemas.description import COLUMN_KEYS, KINDS, ReadingKeys
+from plantfit.schemas.description import COLUMN_KEYS, KINDS, ReadingKeys, one_or_many
 from plantfit.schemas.log import Heading
 from plantfit.schemas.text import legible
 from plantfit.workbench.bench import Bench
@@ -75,8 +75,7 @@ def numbers_field(bench: Bench, key: str, name: str, labels: Sequence[str], leas
         return next((each for each in table() if not each or matching(each, [Heading(name, None, 0)])), name)
 
     def stated() -> list[Any]:
-        given = table().get(own_name(), [])
-        return given if isinstance(given, list) else [given]
+        return one_or_many(table().get(own_name(), []))
 
     def typed() -> tuple[list[Any], str | None]:
         """The numbers, or none and what is wrong."""
@@ -147,12 +146,8 @@ def _column_select(bench: Bench, key: str, label: str, *, is_list: bool) -> Valu
     columns = [*log.other_columns * (key in _OTHER_COLUMNS), *log.signals]
 
     def names() -> Any:
-        given = bench.keys.get(key) or []
-        found = [
-            each.name
-            for name in (given if isinstance(given, list) else [given])
-            for each in matching(name, columns)[:1]
-        ]
+        given = one_or_many(bench.keys.get(key) or [])
+        found = [each.name for name in given for each in matching(name, columns)[:1]]
         return found if is_list else next(iter(found), None)
 
     return _select(bench, key, label, {each.name: each.name for each in columns}, names, is_list=is_list)

@@ -13,12 +13,12 @@ from typing import Any
 import uvicorn
 from starlette.types import ASGIApp
 
+from plantfit.flows.server import HOST
 from plantfit.schemas.errors import PlantfitError
 from plantfit.workbench.guard import guarded
 from plantfit.workbench.sheet import Sheet
 from plantfit.workbench.workspace import Workspace
 
-_HOST = "127.0.0.1"
 # A tab that the browser has put to sleep keeps its unsaved work for this long.
 _RECONNECT_S = 120.0
 
@@ -26,7 +26,7 @@ _RECONNECT_S = 120.0
 def serve_workbench(workspace: Workspace, port: int, announce: Callable[[str], None]) -> None:
     """Until Ctrl-C. `announce` gets the address, once it answers."""
     try:
-        listener = socket.create_server((_HOST, port))
+        listener = socket.create_server((HOST, port))
     except OSError as error:
         raise PlantfitError(
             f"Port {port} cannot be used: {os.strerror(error.errno or 0)}. Give another `--port`."
@@ -37,7 +37,7 @@ def serve_workbench(workspace: Workspace, port: int, announce: Callable[[str], N
     with listener, tempfile.TemporaryDirectory(prefix=".workbench-", dir=workspace.out.path) as scratch:
         # Uploads are spooled, and NiceGUI keeps files, where they are told to.
         tempfile.tempdir = os.environ["NICEGUI_STORAGE_PATH"] = scratch
-        app = _application(workspace, lambda: announce(f"http://{_HOST}:{port}/?token={token}"))
+        app = _application(workspace, lambda: announce(f"http://{HOST}:{port}/?token={token}"))
         config = uvicorn.Config(
             guarded(app, token, port), log_level="error", proxy_headers=False, timeout_graceful_shutdown=2
         )

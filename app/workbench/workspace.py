@@ -14,6 +14,7 @@ from plantfit.flows.output_folder import OutputFolder
 from plantfit.ingest.sources.descriptions import FOLDER_DEFAULTS, description_path, stated_keys
 from plantfit.ingest.sources.discovery import find_logs
 from plantfit.ingest.sources.names import LOG_SUFFIXES, is_log_name
+from plantfit.schemas.description import one_or_many
 from plantfit.schemas.errors import LogError
 from plantfit.schemas.text import legible
 
@@ -51,11 +52,7 @@ class Workspace:
             self.require_inside(path)
             self.require_inside(description_path(path))
             given = [fit.get(key) or [] for fit in stated_keys(path) for key in keys]
-            return [
-                path.parent / str(name)
-                for each in given
-                for name in (each if isinstance(each, list) else [each])
-            ]
+            return [path.parent / str(name) for each in given for name in one_or_many(each)]
 
         for each in (log, *named(log, "joint_with", "validate_with")):
             for suite in named(each, "suite"):

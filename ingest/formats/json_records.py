@@ -1,5 +1,6 @@
 """Read JSON objects whose keys are the columns: one in each line, or a list of them."""
 
+import io
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ import numpy as np
 from plantfit.ingest import limits
 from plantfit.ingest.cells.headers import split_unit, with_unique_names
 from plantfit.ingest.formats.columns import column_of_cells
+from plantfit.ingest.formats.text_repair import with_plain_line_ends
 from plantfit.ingest.notes import Notes
 from plantfit.ingest.table import Table
 from plantfit.schemas.description import ReadingKeys
@@ -69,7 +71,7 @@ def _listed_records(content: bytes, notes: Notes) -> list[object]:
 
 def _records_by_line(content: bytes) -> Iterator[tuple[int, object]]:
     """A line without a key is a banner or a bracket, and no broken record."""
-    for number, line in enumerate(content.splitlines(), 1):
+    for number, line in enumerate(io.BytesIO(with_plain_line_ends(content)), 1):
         if _KEY.search(line):
             yield number, _parsed(line.strip().removesuffix(b","))
 

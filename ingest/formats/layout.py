@@ -13,6 +13,7 @@ from plantfit.ingest.cells.unit_shapes import has_unit_shape
 from plantfit.ingest.notes import Notes
 from plantfit.ingest.time.dates import looks_like_date
 from plantfit.schemas.log import Heading
+from plantfit.schemas.text import counted
 from plantfit.schemas.units import SECONDS_PER
 
 _SAMPLE_ROWS = 40
@@ -85,7 +86,7 @@ def find_layout(rows: Sequence[Row], header_line: int | None, notes: Notes, *, l
             raise notes.unsettled(f"line {header_line}, the `header_line`, is blank or past the end.")
     headings = _headings(header, header_line, anchor, width, notes)
     if skipped := len(above) - len(header):
-        notes.decide(f"{skipped} line{'s' * (skipped > 1)} of text above the table took no part.")
+        notes.decide(f"{counted(skipped, 'line')} of text above the table took no part.")
     return Layout(headings, start.line, valued[-1] + 1, sample)
 
 

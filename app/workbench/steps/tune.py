@@ -18,7 +18,7 @@ from plantfit.workbench.fields import numbers_field
 from plantfit.workbench.live import dimmed_unless_fresh, on_change, rebuilt, shown_if
 from plantfit.workbench.messages import problem_of
 from plantfit.workbench.parts import box, copy_button, sentence, table, text
-from plantfit.workbench.work.tuning import StepView, Tuned, plants_in
+from plantfit.workbench.work.tuning import StepView, Tuned
 
 _CALMEST_MS, _FASTEST_MS = 1.2, 2.0
 _COMPARED = (
@@ -48,7 +48,7 @@ def tune_step(bench: Bench) -> None:
 
 def _wishes(bench: Bench) -> None:
     def loops() -> list[str]:
-        return list(plants_in(bench.fitting.value.frame)) if bench.fitting.value else []
+        return bench.fitting.value.loops if bench.fitting.value else []
 
     def list_loops() -> None:
         loop.set_options(dict(enumerate(loops())), value=bench.wish.loop if loops() else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from plantfit.schemas.warnings import FitWarning, Verdict
 from plantfit.workbench.work.panels import Panel, Series, Stretch
+from plantfit.workbench.work.tuning import plants_in
 from plantfit.workbench.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -49,6 +51,11 @@ class Fitted:
     panels: Sequence[Panel]
     rivals: Sequence[RivalView] = field(default=())
     by_mass: Panel | None = None
+
+    @cached_property
+    def loops(self) -> list[str]:
+        """The names of what can be tuned. The page asks for them twice a second."""
+        return list(plants_in(self.frame))
 
 
 def load_libraries() -> None:
